@@ -1,0 +1,77 @@
+"""The interface that says what is decided today, and what a day then costs."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+
+import attrs
+import xarray as xr
+
+from ambigrid.interfaces.plugin import Plugin
+from ambigrid.program import Operation, Plan, Program, Support
+
+
+@attrs.frozen
+class Layout:
+    """The uncertain factors that a model knows, each with its number of coordinates."""
+
+    factors: Mapping[str, int]
+    #: The length of each period, if a factor's coordinates are the periods of a day.
+    period_hours: tuple[float, ...] | None = None
+
+
+@attrs.frozen
+class Node:
+    name: str
+    position: tuple[float, float] | None = None
+    #: Names of the first-stage decisions that sit at this node.
+    decisions: tuple[str, ...] = ()
+
+
+@attrs.frozen
+class Edge:
+    name: str
+    start: str
+    end: str
+    #: Whether the edge exists only when the plan holds the decision of the same name.
+    candidate: bool = False
+
+
+@attrs.frozen
+class Diagram:
+    """The model as a graph, for pictures."""
+
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+
+
+class RecourseModel(Plugin):
+    """The first stage, and the linear program g(x, xi) of one scenario."""
+
+    section = "recourse"
+
+    @abstractmethod
+    def layout(self) -> Layout:
+        """The factors that a scenario may make uncertain."""
+
+    @abstractmethod
+    def compile(self, support: Support) -> Program:
+        """The program for the factors in `support`, exact for every point of that box."""
+
+    def facts(self) -> Mapping[str, str]:
+        """What was read, in a few words a topic, for `ambigrid validate`."""
+        return {}
+
+    def explain_infeasible(self, program: Program, plan: Plan) -> str | None:
+        """Why this plan admits no operation, in the model's own terms."""
+        return None
+
+    def readings(self, program: Program, plan: Plan, operation: Operation) -> xr.Dataset:
+        """What a user wants to see of one day. By default: every variable."""
+        return program.labelled(operation.values)
+
+    def diagram(self) -> Diagram | None:
+        return None
+
+    def export(self, plan: Plan, folder: Path) -> None:
+        """Write the model's own input again into `folder`, with the plan built, if its format allows."""

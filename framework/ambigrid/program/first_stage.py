@@ -1,0 +1,97 @@
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Bools, Floats, Sparse, as_floats, as_sparse
+from ambigrid.errors import Faults, did_you_mean
+
+#: How much of each decision is built, by name. A name left out counts as zero.
+Plan: TypeAlias = Mapping[str, float]
+
+_TOLERANCE = 1e-6
+
+
+@attrs.frozen(eq=False, slots=False)
+class FirstStage:
+    """Today's choice: min cost'x, with row_lower <= matrix x <= row_upper and bounds on x.
+
+    Columns that share a name are the units of one decision (the circuits of a corridor). Its amount is
+    their sum, and they fill up in order.
+    """
+
+    names: tuple[str, ...]
+    cost: Floats = attrs.field(converter=as_floats)
+    lower: Floats = attrs.field(converter=as_floats)
+    upper: Floats = attrs.field(converter=as_floats)
+    integer: Bools
+    matrix: Sparse = attrs.field(converter=as_sparse)
+    row_lower: Floats = attrs.field(converter=as_floats)
+    row_upper: Floats = attrs.field(converter=as_floats)
+    row_names: tuple[str, ...]
+    #: A few words on each decision, for the summary.
+    descriptions: Mapping[str, str] = attrs.field(factory=dict)
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def decisions(self) -> dict[str, list[int]]:
+        """The columns of each decision."""
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(name, []).append(column)
+        return columns
+
+    def tidy(self, values: Floats) -> Floats:
+        """A solver's values without its noise: within bounds, and whole where they must be."""
+        rounded = np.where(self.integer, np.round(values), values)
+        return as_floats(np.clip(rounded, self.lower, self.upper) + 0.0)
+
+    def plan(self, vector: Floats) -> dict[str, float]:
+        """The decisions that are not zero, by name."""
+        plan: dict[str, float] = {}
+        for name, columns in self.decisions.items():
+            if amount := float(vector[columns].sum()):
+                plan[name] = round(amount) if self.integer[columns].all() else amount
+        return plan
+
+    def vector(self, plan: Plan) -> Floats:
+        """The columns' values for a plan. Raises `InputError` if the plan is not allowed."""
+        faults = Faults()
+        for name in plan:
+            if name not in self.decisions:
+                faults.add(f"no candidate is named {name!r}{did_you_mean(name, self.decisions)}", "plan")
+        vector = np.zeros(self.size)
+        for name, columns in self.decisions.items():
+            amount = plan.get(name, 0)
+            if cause := self._refusal(columns, amount):
+                faults.add(f"{name} = {amount:g} {cause}", "plan")
+                continue
+            left = amount - self.lower[columns[1:]].sum()
+            for column, reserved in zip(columns, [*self.lower[columns[1:]], 0.0], strict=True):
+                vector[column] = min(left, self.upper[column])
+                left += reserved - vector[column]
+        faults.raise_any()
+        for row in self.broken_rows(vector):
+            faults.add(f"it breaks {self.row_names[row]}", "plan")
+        faults.raise_any()
+        return self.tidy(vector)
+
+    def broken_rows(self, vector: Floats) -> list[int]:
+        activity = self.matrix @ vector
+        slack = _TOLERANCE * (1 + np.abs(activity))
+        broken = (activity < self.row_lower - slack) | (activity > self.row_upper + slack)
+        return [int(row) for row in np.flatnonzero(broken)]
+
+    def _refusal(self, columns: list[int], amount: float) -> str | None:
+        least, most = self.lower[columns].sum(), self.upper[columns].sum()
+        if not (math.isfinite(amount) and least - _TOLERANCE <= amount <= most + _TOLERANCE):
+            return f"is outside its range, {least:g} to {most:g}"
+        if self.integer[columns].all() and amount != round(amount):
+            return "must be a whole number"
+        return None

@@ -2,14 +2,73 @@
 
 import csv
 import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
-from ambigrid.tables.layout import Headings, to_table
+from ambigrid.errors import Fault, Faults, InputError
+from ambigrid.tables.cells import unguard
+from ambigrid.tables.layout import HEADER_WITHIN, Headings, Record, to_table
+from ambigrid.tables.limits import MAX_CELLS, MAX_ROWS, check_limit
 from ambigrid.tables.table import Table
 from ambigrid.tables.text import read_text
 
+_DELIMITERS = ",;\t|"
+_EXCEL_HINT = re.compile(r'\A"?sep=.*', re.IGNORECASE)
 
-def read_csv(path: Path, headings: Headings) -> Table:
-    reader = csv.reader(io.StringIO(read_text(path)))
-    records = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
-    return to_table(path, records, headings, ".")
+
+def read_csv(path: Path, headings: Headings, siblings: Iterable[Path] = ()) -> Table:
+    """The table in a CSV file. `siblings` are the files saved with it, in the same encoding."""
+    text = _EXCEL_HINT.sub("", read_text(path, siblings))
+    check_limit(text.count("\n"), MAX_ROWS, "rows in a table", path)
+    check_limit(max(map(text.count, _DELIMITERS)), MAX_CELLS, "cells in a table", path)
+    start = text[:1_000_000]
+    delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(start, delimiter, headings, path))
+    records = list(_records(text, delimiter, path))
+    if records:
+        check_limit(
+            len(records) * max(len(cells) for _, cells in records), MAX_CELLS, "cells in a table", path
+        )
+        _check_widths(records[headings.find(records) :], delimiter, path)
+    return to_table(path, records, headings, "." if delimiter == "," else None)
+
+
+def _records(text: str, delimiter: str, path: Path) -> Iterator[Record]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for row in reader:
+            cells = [unguard(cell.strip()) for cell in row]
+            if any(cells):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        cause = f"a quotation mark is out of place or never closed ({error})"
+        raise InputError(Fault(cause, f"row {number}", path)) from error
+
+
+def _fit(text: str, delimiter: str, headings: Headings, path: Path) -> tuple[int, bool]:
+    """How well the likeliest header splits at `delimiter`."""
+    best = (0, False)
+    with suppress(InputError):
+        for _, cells in islice(_records(text, delimiter, path), HEADER_WITHIN):
+            best = max(best, headings.score(cells))
+    return best
+
+
+def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:
+    """A delimiter too many shifts a row's cells, and empty cells at its end would hide that."""
+    width = len(records[0][1])
+    lengths = {len(cells) for _, cells in records[1:]}
+    faults = Faults()
+    for number, cells in records[1:]:
+        if len(cells) > width and not cells[0].startswith("# "):
+            padded = not any(cells[width:]) and (
+                delimiter != "," or len(lengths) == 1 or not cells[width - 1]
+            )
+            if not padded:
+                hint = "; a number with a comma needs quotation marks" if delimiter == "," else ""
+                faults.add(f"has {len(cells)} cells, but the header has {width}{hint}", f"row {number}", path)
+    faults.raise_any()

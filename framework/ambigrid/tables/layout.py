@@ -1,66 +1,104 @@
-"""Find the table in a sheet of cells: its header, its rows and its decimal mark."""
+"""Find the table in a sheet of cells: its header, its columns and its rows."""
 
+import logging
+import re
+from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import attrs
 
 from ambigrid.errors import Fault, Faults, InputError
-from ambigrid.tables.cells import column_key, plain, proven_marks, unguard
-from ambigrid.tables.table import Cell, Table
+from ambigrid.tables.cells import column_key, is_plain
+from ambigrid.tables.spelling import respell
+from ambigrid.tables.table import Table
 
 #: A row's number in its file, and its cells.
 Record = tuple[int, list[str]]
-HEADER_WITHIN = 50
+#: How many rows are searched for the header.
+HEADER_WITHIN = 100
+_TOTAL = re.compile(r"((grand|sub) ?)?(total(s|e)?|sum(me|a)?|gesamt)( \w+)?:?", re.IGNORECASE)
 
 
 @attrs.frozen
 class Headings:
     """What the caller knows of a table's columns."""
 
-    #: Keys that the header is recognised by.
+    #: The keys that the header is recognised by, such as `load_mw`.
     known: Collection[str] = ()
-    #: The keys of columns that hold no numbers.
+    #: The keys of the columns that hold no numbers.
     text: Collection[str] = ()
+    #: The key of a first column without a heading. By default that is a row index, and left out.
+    index: str = ""
+
+    @cached_property
+    def _unspaced(self) -> dict[str, str]:
+        return {name.replace("_", ""): name for name in self.known}
 
     def key(self, title: str) -> str:
         key = column_key(title)
-        return next((name for name in self.known if name.replace("_", "") == key.replace("_", "")), key)
+        return self._unspaced.get(key.replace("_", ""), key)
 
     def score(self, cells: Sequence[str]) -> tuple[int, bool]:
         """How much a row looks like the header."""
         filled = [cell for cell in cells if cell.strip()]
         return len({self.key(cell) for cell in filled}.intersection(self.known)), len(filled) > 1
 
+    def find(self, records: Sequence[Record]) -> int:
+        """The position of the header."""
+        return max(range(min(len(records), HEADER_WITHIN)), key=lambda at: self.score(records[at][1]))
+
 
 def to_table(file: Path | str, records: list[Record], headings: Headings, usual_mark: str | None) -> Table:
+    """The table in `records`, none of which is empty."""
     if not records:
-        raise InputError(Fault("is empty: it needs a header row", file=file))
-    start = max(range(min(len(records), HEADER_WITHIN)), key=lambda at: headings.score(records[at][1]))
-    titles = records[start][1]
+        raise InputError(Fault("is empty, but needs a header row", file=file))
+    start = headings.find(records)
+    number, titles = records[start]
+    body = [record for record in records[start + 1 :] if not _is_comment(record[1])]
+    if not titles[0] and headings.index not in map(headings.key, titles):
+        titles = [headings.index, *titles[1:]]
     kept = [at for at, title in enumerate(titles) if title]
-    header = tuple(headings.key(titles[at]) for at in kept)
+    names = tuple(titles[at] for at in kept)
+    header = tuple(map(headings.key, names))
     faults = Faults()
-    rows = []
-    for number, cells in records[start + 1 :]:
-        if any(cells[len(titles) :]):
-            faults.add(f"has {len(cells)} cells, but the header has {len(titles)}", f"row {number}", file)
-        rows.append([unguard(cells[at]) if at < len(cells) else "" for at in kept])
+    repeats = Counter(key if key in headings.known else name for key, name in zip(header, names, strict=True))
+    for name in (name for name, count in repeats.items() if count > 1):
+        faults.add(f"the column {name!r} appears twice", f"row {number}", file)
+    _check_surroundings(file, records[:start], kept, body, faults)
     faults.raise_any()
+    rows = [[cells[at] if at < len(cells) else "" for at in kept] for _, cells in body]
+    places = tuple(f"row {number}" for (number, _), row in zip(body, rows, strict=True) if any(row))
+    rows = [row for row in rows if any(row)]
     numeric = [at for at, key in enumerate(header) if key not in headings.text]
-    marks = proven_marks(row[at] for row in rows for at in numeric) or set(usual_mark or ".,")
-    written: dict[Cell, str] = {}
-    doubts: dict[Cell, str] = {}
-    for index, row in enumerate(rows):
-        for at in numeric:
-            readings = {mark: text for mark in ".," if (text := plain(row[at], mark))}
-            if len(set(readings.values())) > 1:
-                if len(marks) > 1 or (usual_mark and "," in row[at]):
-                    doubts[index, at] = f"{row[at]!r} could be read both ways"
-                    continue
-                readings = {mark: readings[mark] for mark in marks}
-            if readings and (text := readings.popitem()[1]) != row[at]:
-                written[index, at], row[at] = row[at], text
-    places = tuple(f"row {number}" for number, _ in records[start + 1 :])
-    names = tuple(unguard(titles[at]) for at in kept)
+    written, doubts = respell(rows, numeric, usual_mark)
     return Table(file, header, tuple(map(tuple, rows)), places, names, written, doubts)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") and not any(map(is_plain, cells[1:]))
+
+
+def _check_surroundings(
+    file: Path | str, above: list[Record], kept: list[int], body: list[Record], faults: Faults
+) -> None:
+    """What lies round the table may be notes, but must not be data."""
+    for number, cells in above:
+        if sum(map(bool, cells)) >= len(kept) > 1 and is_plain(next(filter(None, reversed(cells)))):
+            logging.getLogger(__name__).warning("%s: row %d lies above the header: left out", file, number)
+    headed = set(kept)
+    margin = []
+    for number, cells in body:
+        stray = [cell for at, cell in enumerate(cells) if cell and at > kept[0] and at not in headed]
+        if any(map(is_plain, stray)):
+            cause = f"{stray[0]!r} is under no heading; is there a delimiter too many, or a decimal comma?"
+            faults.add(cause, f"row {number}", file)
+        elif stray:
+            margin.append(number)
+    if margin:
+        logging.getLogger(__name__).warning(
+            "%s: text under no heading is left out, first in row %d", file, margin[0]
+        )
+    if body and _TOTAL.fullmatch(word := next(filter(None, body[-1][1]))):
+        faults.add(f"{word!r} looks like a row of totals; delete or rename it", f"row {body[-1][0]}", file)

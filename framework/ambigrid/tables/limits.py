@@ -4,11 +4,10 @@ from pathlib import Path
 
 from ambigrid.errors import Fault, InputError
 
-MAX_FILE_BYTES = 200_000_000
-MAX_UNPACKED_BYTES = 400_000_000
+MAX_FILE_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 300_000_000
 MAX_ROWS = 2_000_000
-MAX_COLUMNS = 16_384
-MAX_CELLS = 20_000_000
+MAX_CELLS = 10_000_000
 
 
 def check_limit(count: float, limit: int, what: str, file: Path | str | None = None) -> None:

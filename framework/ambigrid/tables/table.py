@@ -1,7 +1,7 @@
 """A table of text cells that remembers where each row came from."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -51,10 +51,12 @@ class Table:
         """A column of names or ids."""
         return [label(text) for text in self.texts(column)]
 
-    def numbers(self, column: str | int, faults: Faults, default: float | None = None) -> list[float]:
+    def numbers(
+        self, column: str | int, faults: Faults, default: float | None = None, empty: Collection[str] = ()
+    ) -> list[float]:
         """A column of numbers, infinite ones included. A bad cell adds a fault and gives NaN.
 
-        An empty cell gives `default`, and is bad if there is none.
+        An empty cell, or a word in `empty`, gives `default`, and is bad if there is none.
         """
         at = self._position(column)
         name = column if isinstance(column, str) else self.titles[column]
@@ -64,7 +66,7 @@ class Table:
             doubt = None if at is None else self.doubts.get((index, at))
             if not doubt and is_plain(text):
                 values.append(float(text))
-            elif not doubt and not text and default is not None:
+            elif default is not None and (not text or text.lower() in empty):
                 values.append(default)
             else:
                 cause = doubt or (f"{text!r} is not a number" if text else "the cell is empty")

@@ -1,22 +1,59 @@
 """Write tables so that text stays text in a spreadsheet, and reads back the same."""
 
-from typing import TYPE_CHECKING
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ambigrid.errors import InputError
 from ambigrid.tables.cells import guard
+from ambigrid.tables.table import cell_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-
-def csv_text(frame: "DataFrame") -> str:
-    """The frame's columns, without its index, as CSV in which no text is a formula."""
-    safe = frame.copy()
-    for at, dtype in enumerate(frame.dtypes):
-        if dtype.kind == "O":
-            safe.isetitem(at, frame.iloc[:, at].astype(object).map(_guarded))
-    header = [guard(str(title)) for title in frame.columns]
-    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+#: A header, then the rows.
+Rows = Iterable[Sequence[str | float | None]]
 
 
-def _guarded(value: object) -> object:
-    return guard(value) if isinstance(value, str) else value
+def csv_text(table: "DataFrame | Rows") -> str:
+    """Rows, or a frame without its index, as CSV in which no text is a formula."""
+    frame: Any = table
+    rows = [frame.columns, *frame.to_numpy(object, na_value=None)] if hasattr(frame, "columns") else frame
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _csv_cell(value: object) -> str:
+    if value is None or isinstance(value, float):
+        return cell_text(value)
+    # The writer would leave a lone carriage return unquoted, and a spreadsheet would start a row there.
+    return guard(str(value).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    """An .xlsx file with a sheet for each table."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for number, row in enumerate(rows, 1):
+            for at, value in enumerate(row, 1):
+                if isinstance(value, float) and math.isinf(value):
+                    value = cell_text(value)
+                if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
+                    raise InputError(f"{value!r} has a control character, which a workbook cannot hold")
+                cell = sheet.cell(number, at, None if value == "" else value)
+                if value and isinstance(value, str):
+                    cell.data_type = "s"
+                if number == 1:
+                    sheet.column_dimensions[cell.column_letter].width = max(12, len(str(value)) + 2)
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()

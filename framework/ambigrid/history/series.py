@@ -1,0 +1,64 @@
+"""The history file: a column of timestamps, and a column for each factor."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigrid.errors import Faults, did_you_mean
+from ambigrid.history.timestamps import Timestamps, read_timestamps
+from ambigrid.tables import Headings, Table, column_key, read_table
+
+#: The headings that may hold the timestamps, best first. Two are a date and its time of day.
+_TIME_COLUMNS = (("timestamp",), ("datetime",), ("snapshot",), ("date", "time"), ("time",), ("date",))
+_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_FILLERS = (-999, -9999, -99999)
+_LARGEST = 1e15
+
+
+@attrs.frozen(eq=False)
+class Series:
+    table: Table
+    times: Timestamps
+    #: By row and factor; NaN where a reading is missing.
+    values: NDArray[np.float64]
+
+
+def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str | None) -> Series:
+    time_keys = {key for keys in _TIME_COLUMNS for key in keys}
+    headings = Headings({*time_keys, *map(column_key, factors)}, time_keys, index="timestamp")
+    table = read_table(file, headings, sheet)
+    faults = Faults()
+    keys = next((keys for keys in _TIME_COLUMNS if set(keys) <= set(table.header)), ())
+    for name in (*([] if keys else ["timestamp"]), *factors):
+        if headings.key(name) not in table.header:
+            faults.add(f"has no column {name!r}{did_you_mean(name, table.titles)}", file=table.file)
+    if not table.rows:
+        faults.add("has no rows below its header", file=table.file)
+    faults.raise_any()
+    values = np.array([_readings(table, headings.key(name), faults) for name in factors])
+    # A workbook gives a date without a time as its midnight.
+    dates = [text.removesuffix("T00:00:00") for text in table.texts(keys[0])]
+    texts = [" ".join(parts) for parts in zip(dates, *map(table.texts, keys[1:]), strict=True)]
+    with faults.gather():
+        times = read_timestamps(texts, table, date_order)
+    faults.raise_any()
+    return Series(table, times, values.reshape(len(factors), len(texts)).T)
+
+
+def _readings(table: Table, column: str, faults: Faults) -> NDArray[np.float64]:
+    values = np.array(table.numbers(column, faults, np.nan, empty=_MISSING))
+    for index in np.flatnonzero(np.abs(values) > _LARGEST):
+        faults.add(
+            f"{values[index]:g} is too large for a reading", f"{table.places[index]}, {column}", table.file
+        )
+    lowest = np.fmin.reduce(values)
+    if lowest in _FILLERS and not ((values > lowest) & (values < lowest / 2)).any():
+        logging.getLogger(__name__).warning(
+            "%s: %s, %s: %g is used as a reading; empty the cell if it stands for a missing one",
+            *(table.file, table.places[np.nanargmin(values)], column, lowest),
+        )
+    return values

@@ -1,0 +1,162 @@
+"""Timestamps in the spellings of spreadsheets and meters. Day and month are never guessed."""
+
+import datetime as dt
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigrid.errors import Fault, Faults, InputError
+from ambigrid.tables import Table
+
+DAY = 86_400
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_EPOCH = dt.date(1970, 1, 1)
+_SPREADSHEET_EPOCH = (dt.date(1899, 12, 30) - _EPOCH).days
+
+_DATE_THEN_CLOCK = re.compile(
+    r"(\S.{4,39}?)(?:T|_|,? +(?:at )?)(\d{1,2}[:h]\d\d.*|(?<=\dT)\d{4}.*|\d\d? ?[AP]M)"
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d)(?::?(?P<zone_minute>[0-5]\d))?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
+_SPELLED_DATES = (
+    "%Y %m %d",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d %Y",
+    "%B %d %Y",
+    "%Y %b %d",
+    "%d %b %y",
+    "%b %d %y",
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.IGNORECASE)
+_SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?", re.ASCII)
+_UNIX = re.compile(r"(1[0-8]\d{8})(000)?", re.ASCII)
+
+
+@attrs.frozen(eq=False)
+class Timestamps:
+    #: What the clock showed, in seconds since 1970.
+    clock: NDArray[np.int64]
+    #: How many seconds the clock was ahead of UTC; NaN where the timestamp does not say.
+    offset: NDArray[np.float64]
+    #: The first row that is stamped 24:00.
+    day_end: int | None
+
+
+def read_timestamps(texts: list[str], table: Table, date_order: str | None) -> Timestamps:
+    """Read a timestamp for each row of `table`. Each distinct date and time of day is parsed once."""
+    parts = [_split(text) for text in texts]
+    first_rows: dict[str, int] = {}
+    for index, (date, _) in enumerate(parts):
+        first_rows.setdefault(date, index)
+    days = _days(first_rows, table, date_order)
+    clocks = {clock: _time_of_day(clock) for clock in {clock for _, clock in parts}}
+    faults = Faults()
+    read = []
+    for index, (date, clock) in enumerate(parts):
+        if (day := days[date]) is None or (time := clocks[clock]) is None:
+            cause = f"{texts[index]!r} is not a timestamp such as 2024-03-31 13:00 or 2024-03-31T13:00+02:00"
+            faults.add(cause, table.places[index], table.file)
+        else:
+            read.append((day, *time))
+    faults.raise_any()
+    day_numbers, seconds, offsets = np.array(read, dtype=float).reshape(-1, 3).T
+    ends = np.flatnonzero(seconds == DAY)
+    clock_seconds = np.rint(day_numbers * DAY + seconds).astype(np.int64)
+    return Timestamps(clock_seconds, offsets, int(ends[0]) if len(ends) else None)
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The date and the time of day. Spreadsheets leave out the time at midnight."""
+    if match := _DATE_THEN_CLOCK.fullmatch(text):
+        return match[1], match[2]
+    if _SERIAL.fullmatch(text):
+        minutes = round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * 1440)
+        return _split((dt.datetime(1970, 1, 1) + dt.timedelta(minutes=minutes)).isoformat())
+    if match := _UNIX.fullmatch(text):
+        return _split(dt.datetime.fromtimestamp(int(match[1]), dt.UTC).isoformat())
+    if text.isdigit() and len(text) in (10, 12, 14):
+        return text[:8], text[8:]
+    return text, "0"
+
+
+def _time_of_day(text: str) -> tuple[float, float] | None:
+    """Seconds since midnight, and the offset from UTC."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    seconds = hour * 3600 + int(match["minute"] or 0) * 60 + float((match["second"] or "0").replace(",", "."))
+    offset = 0.0 if match["utc"] else np.nan
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (
+            int(match["zone_hour"]) * 3600 + int(match["zone_minute"] or 0) * 60
+        )
+    return (seconds, offset) if seconds <= DAY else None
+
+
+def _days(first_rows: Mapping[str, int], table: Table, date_order: str | None) -> dict[str, int | None]:
+    """Each date as days since 1970; None if it is no date."""
+    numeric = {text: match for text in first_rows if (match := _NUMERIC_DATE.fullmatch(text))}
+    days = {text: _spelled_day(text) for text in first_rows if text not in numeric}
+    if not numeric:
+        return days
+    first = next(iter(numeric))
+    place = table.places[first_rows[first]]
+    orders = DATE_ORDERS if numeric[first][2] == "-" else DATE_ORDERS[:2]
+    readings = {
+        order: {text: _numeric_day(match, order) for text, match in numeric.items()}
+        for order in ([date_order] if date_order else orders)
+    }
+    best = min(readings.values(), key=lambda reading: list(reading.values()).count(None))
+    rivals = [order for order, reading in readings.items() if None not in reading.values()]
+    if any(readings[order] != best for order in rivals):
+        choices = " or ".join(f'"{order}"' for order in rivals)
+        cause = f"the order of day and month in {first!r} is ambiguous; set history.date_order to {choices}"
+        raise InputError(Fault(cause, place, table.file))
+    if _half_converted(days, best):
+        cause = (
+            f"dates such as {first!r} are spelled otherwise than those up to the 12th of a month, "
+            "so a spreadsheet may have swapped day and month in those; export the series again"
+        )
+        raise InputError(Fault(cause, place, table.file))
+    return days | best
+
+
+def _half_converted(spelled: Mapping[str, int | None], numeric: Mapping[str, int | None]) -> bool:
+    def past_twelfth(days: Mapping[str, int | None]) -> set[bool]:
+        return {(_EPOCH + dt.timedelta(day)).day > 12 for day in days.values() if day is not None}
+
+    return past_twelfth(spelled) == {False} and past_twelfth(numeric) == {True}
+
+
+def _numeric_day(match: re.Match[str], order: str) -> int | None:
+    fields = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
+    year = fields["y"] if fields["y"] > 99 else fields["y"] + (2000 if fields["y"] < 69 else 1900)
+    with suppress(ValueError):
+        return (dt.date(year, fields["m"], fields["d"]) - _EPOCH).days
+    return None
+
+
+def _spelled_day(text: str) -> int | None:
+    """A date that starts with its year or names its month."""
+    with suppress(ValueError):
+        return (dt.date.fromisoformat(text) - _EPOCH).days
+    words = " ".join(
+        re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text)))
+    )
+    for spelling in _SPELLED_DATES:
+        with suppress(ValueError):
+            return (dt.datetime.strptime(words, spelling).date() - _EPOCH).days
+    return None

@@ -1,0 +1,79 @@
+"""Numbers with a decimal comma or thousands separators, and those that could be read both ways."""
+
+import re
+from collections.abc import Sequence
+
+from ambigrid.tables.cells import Stored
+from ambigrid.tables.table import Cell
+
+_UNGROUPED = r"(?:[0-9]+(?:{0}[0-9]*)?|{0}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_GROUPED = r"[1-9][0-9]{{0,2}}([{1} '\u2019\u00a0\u202f\u2009])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:{0}[0-9]*)?"
+#: By decimal mark. Group 1 is the thousands separator.
+_SPELLINGS = {
+    mark: re.compile(f"[+\\-\u2212]?(?:{_UNGROUPED}|{_GROUPED})".format(re.escape(mark), other))
+    for mark, other in (".,", ",.")
+}
+_TWO_WAYS = re.compile(r"[+\-\u2212]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_FOUR_DIGITS = re.compile(r"[+\-\u2212]?[0-9]{4}")
+
+
+def respell(
+    rows: list[list[str]], columns: Sequence[int], usual_mark: str | None
+) -> tuple[dict[Cell, str], dict[Cell, str]]:
+    """Spell the numbers in `columns` as `1234.5`, in place. Return what was written, and the doubts.
+
+    The decimal mark is the one that the table's other numbers prove, else `usual_mark`.
+    """
+    written: dict[Cell, str] = {}
+    doubts: dict[Cell, str] = {}
+    proven: set[str] = set()
+    undecided: dict[tuple[int, str], list[int]] = {}
+
+    def read_as(mark: str, index: int, at: int) -> bool:
+        text = rows[index][at]
+        if not (match := _SPELLINGS[mark].fullmatch(text)):
+            return False
+        plain = text.replace(match[1] or "+", "").replace(",", ".").replace("\u2212", "-")
+        if plain != text:
+            written[index, at], rows[index][at] = text, plain
+        return True
+
+    for at in columns:
+        for index, row in enumerate(rows):
+            text = row[at]
+            if text.isdigit() or isinstance(text, Stored):
+                continue
+            if two_ways := _TWO_WAYS.fullmatch(text):
+                undecided.setdefault((at, two_ways[1]), []).append(index)
+            elif mark := next((mark for mark in ".," if read_as(mark, index, at)), None):
+                proven.update(mark if "." in text or "," in text else "")
+
+    for (at, sign), indices in undecided.items():
+        marks = proven or set(sign if sign == usual_mark else "")
+        mark = next(iter(marks)) if len(marks) == 1 else None
+        if mark not in (None, sign) and not _groups_thousands(rows, at, indices, written):
+            mark = None
+        for index in indices:
+            if mark:
+                read_as(mark, index, at)
+            else:
+                doubts[index, at] = _doubt(rows[index][at], sign)
+    return written, doubts
+
+
+def _groups_thousands(rows: list[list[str]], at: int, indices: list[int], written: dict[Cell, str]) -> bool:
+    """Whether grouping is the column's number format. One such cell alone may be a slip of the hand."""
+    skipped = set(indices)
+    large = [
+        written.get((index, at), row[at])
+        for index, row in enumerate(rows)
+        if index not in skipped and _FOUR_DIGITS.match(row[at])
+    ]
+    return len(indices) + len(large) > 1 and not any(map(_FOUR_DIGITS.match, large))
+
+
+def _doubt(text: str, sign: str) -> str:
+    return (
+        f"{text!r} is ambiguous, as {sign!r} could be the decimal mark or separate thousands; "
+        f"write {text.replace(sign, '')} or {text}0"
+    )

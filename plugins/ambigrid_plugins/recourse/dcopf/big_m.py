@@ -1,0 +1,131 @@
+"""Proven bounds on the angle across a candidate that is not built. docs/explanation/big-m.md has the proof."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from ambigrid.arrays import Floats, Ints
+from ambigrid.errors import Faults
+from ambigrid_plugins.recourse.dcopf.branches import Branches, islands
+from ambigrid_plugins.recourse.dcopf.flow_bounds import Unprovable, optimal_flow_bounds
+from ambigrid_plugins.recourse.dcopf.grid import Grid
+from ambigrid_plugins.recourse.dcopf.schema import refuse_rows
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_SOURCES_AT_ONCE = 256
+
+
+@attrs.frozen(eq=False)
+class Margins:
+    """For each corridor: a built circuit's flow, and the angle drop if none is built, in some optimum."""
+
+    flow_min: Floats
+    flow_max: Floats
+    drop_min: Floats
+    drop_max: Floats
+
+    @property
+    def finite(self) -> np.ndarray:
+        return np.asarray(np.isfinite(attrs.astuple(self)).all(axis=0))
+
+
+def prove_margins(grid: Grid, lines: Branches, corridors: Branches) -> Margins:
+    """Use the lines' limits, and what optimality says of their flows. Refuse if that is not enough."""
+    try:
+        return _margins(lines, corridors, optimal_flow_bounds(grid, lines, corridors))
+    except Unprovable as reason:
+        margins = _margins(lines, corridors, np.full(len(lines.assets) + len(corridors.assets), np.inf))
+        faults = Faults()
+        cause = "no big-M can be proven for {name!r}: it, or a line round it, has no limit, and "
+        cause += str(reason).replace("{", "{{").replace("}", "}}")
+        refuse_rows(faults, corridors.assets.rows, ~margins.finite, cause)
+        faults.raise_any()
+        return margins
+
+
+def _margins(lines: Branches, corridors: Branches, flows: Floats) -> Margins:
+    line_flows, corridor_flows = np.split(flows, [len(lines.assets)])
+    bus_count = len(lines.case.buses)
+    arcs = _arcs(bus_count, lines.ends, *_lengths(lines, line_flows))
+    start, end = corridors.ends.T
+    ports = np.unique(corridors.ends)
+    chunks = np.split(ports, range(_SOURCES_AT_ONCE, len(ports), _SOURCES_AT_ONCE))
+    distance = np.vstack([dijkstra(arcs, indices=chunk)[:, ports] for chunk in chunks])
+    start, end = np.searchsorted(ports, start), np.searchsorted(ports, end)
+    forward, backward = distance[start, end], distance[end, start]
+    spans = np.maximum(*_lengths(corridors, corridor_flows))
+    island = islands(bus_count, lines.ends)[ports]
+    for corridor, reach in _across_islands(island, start, end, np.maximum(distance, distance.T), spans):
+        forward[corridor] = backward[corridor] = reach
+    lower, upper = (limit.values[:, 0] for limit in corridors.flow_range)
+    shift = corridors.shift[:, 0]
+    return Margins(
+        np.maximum(lower, -corridor_flows),
+        np.minimum(upper, corridor_flows),
+        -backward - shift,
+        forward - shift,
+    )
+
+
+def _lengths(branches: Branches, flows: Floats) -> tuple[Floats, Floats]:
+    """How far the angle can fall along each line, and against it; never less than zero."""
+    gain = np.abs(branches.susceptance.values)
+    reach = np.divide(flows, gain, out=np.zeros(len(gain)), where=gain > 0)[:, None]
+    least, most = branches.drop_range
+    along, against = np.minimum(most, reach) + branches.shift, -np.maximum(least, -reach) - branches.shift
+    return along.max(axis=1, initial=0), against.max(axis=1, initial=0)
+
+
+def _arcs(bus_count: int, ends: Ints, along: Floats, against: Floats) -> sp.csr_array:
+    """The shortest of each set of parallel arcs. A stored zero is an arc too."""
+    pairs, lengths = np.vstack([ends, ends[:, ::-1]]), np.concatenate([along, against])
+    order = np.argsort(lengths)[: np.isfinite(lengths).sum()]
+    kept = order[np.unique(pairs[order], axis=0, return_index=True)[1]]
+    return sp.csr_array((lengths[kept], tuple(pairs[kept].T)), shape=(bus_count, bus_count))
+
+
+def _across_islands(
+    island: Ints, start: Ints, end: Ints, distance: Floats, spans: Floats
+) -> Iterator[tuple[int, float]]:
+    """Bound each corridor between two islands by the longest detour that a plan could leave.
+
+    A detour stays in the corridor's biconnected block of the graph of islands. It crosses each island at
+    most once, and its corridors are part of a spanning tree.
+    """
+    if not len(crossing := np.flatnonzero(island[start] != island[end])):
+        return
+    import networkx as nx
+
+    graph = nx.Graph()
+    for corridor in crossing:
+        pair = island[start[corridor]], island[end[corridor]]
+        graph.add_edge(*pair)
+        graph.edges[pair].setdefault("corridors", []).append(corridor)
+        graph.edges[pair]["weight"] = max(spans[graph.edges[pair]["corridors"]])
+    for members in nx.biconnected_components(graph):
+        block = graph.subgraph(members)
+        corridors = [corridor for *_, group in block.edges(data="corridors") for corridor in group]
+        if len(corridors) == 1:
+            yield corridors[0], 0.0
+            continue
+        ports = np.unique([start[corridors], end[corridors]])
+        within = np.where(island[ports, None] == island[ports], distance[np.ix_(ports, ports)], 0)
+        farthest = dict(zip(ports, within.max(axis=1), strict=True))
+        width = {member: within[island[ports] == member].max() for member in members}
+        between = _heaviest_tree(block)
+        for corridor in corridors:
+            own = start[corridor], end[corridor]
+            others = members - {island[port] for port in own}
+            yield corridor, between + sum(farthest[port] for port in own) + sum(width[k] for k in others)
+
+
+def _heaviest_tree(block: "nx.Graph") -> float:
+    import networkx as nx
+
+    return float(nx.maximum_spanning_tree(block).size(weight="weight"))

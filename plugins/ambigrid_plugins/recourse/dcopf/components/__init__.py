@@ -1,0 +1,26 @@
+"""The parts of a grid, one module each.
+
+A module has `TABLES`, its schemas; `add(grid)`, which writes its variables and constraints; and
+`read(day)`, which gives its share of the readings. To add a kind of part, write one and list it here.
+"""
+
+from ambigrid_plugins.recourse.dcopf.components import (
+    buses,
+    candidates,
+    cost_curves,
+    generators,
+    lines,
+    links,
+    periods,
+    rules,
+    storage,
+)
+
+#: In the order of building: the candidates' big-M needs all that injects power, the balance needs all.
+COMPONENTS = (generators, cost_curves, storage, links, lines, candidates, buses)
+
+SCHEMAS = {
+    schema.name: schema
+    for module in (buses, generators, cost_curves, lines, candidates, links, storage, rules, periods)
+    for schema in module.TABLES
+}

@@ -1,0 +1,45 @@
+"""Buses: demand, the shed and spill that make every day feasible, and the balance of power."""
+
+import math
+
+import xarray as xr
+
+from ambigrid_plugins.recourse.dcopf.day import Day
+from ambigrid_plugins.recourse.dcopf.grid import Grid
+from ambigrid_plugins.recourse.dcopf.schema import Column, Schema, profiles_of
+
+_BUSES = Schema(
+    "buses",
+    (
+        Column("bus", kind="label"),
+        Column("load_mw", varies=True),
+        Column("area", "", kind="label"),
+        Column("x", math.nan),
+        Column("y", math.nan),
+        Column("shed_cost", math.nan, least=0),
+        Column("spill_cost", math.nan, least=0),
+        Column("shunt_mw", 0),
+    ),
+    key="bus",
+    namespaces=("bus",),
+)
+TABLES = (_BUSES, profiles_of("bus", _BUSES))
+
+
+def add(grid: Grid) -> None:
+    """injections + shed - spill = fixed demand + sum over factors of share * factor."""
+    case, demand = grid.case, grid.demand
+    shed = grid.model.add_variables(lower=0, coords=[case.buses, case.periods], name="shed")
+    spill = grid.model.add_variables(lower=0, coords=[case.buses, case.periods], name="spill")
+    grid.pay(shed, case.shed_cost)
+    grid.pay(spill, case.spill_cost)
+    supply = sum(grid.injections, start=shed - spill)
+    if demand.shares.size:
+        point = grid.model.add_variables(coords=[demand.shares.indexes["factor"], case.periods], name="point")
+        supply = supply - (point * demand.shares).sum("factor")
+    grid.constrain("balance", supply == demand.fixed + grid.constant_losses)
+
+
+def read(day: Day) -> dict[str, xr.DataArray]:
+    price = day.duals("balance") / day.case.weights
+    return {"price": price, "shed": day.values("shed"), "spill": day.values("spill")}

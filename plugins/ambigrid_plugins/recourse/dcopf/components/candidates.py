@@ -1,0 +1,95 @@
+"""Candidate AC lines: corridors that take one circuit or several."""
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ambigrid_plugins.recourse.dcopf.assets import Assets
+from ambigrid_plugins.recourse.dcopf.big_m import Margins, prove_margins
+from ambigrid_plugins.recourse.dcopf.branches import Branches, angle_unit
+from ambigrid_plugins.recourse.dcopf.components import lines
+from ambigrid_plugins.recourse.dcopf.day import Day, flow_readings
+from ambigrid_plugins.recourse.dcopf.grid import Grid, pick
+from ambigrid_plugins.recourse.dcopf.schema import COST, LIFETIME, Column, Schema
+
+MOST_CIRCUITS = 100
+
+TABLES = (
+    Schema(
+        "candidates",
+        (
+            *(attrs.evolve(column, varies=False) for column in lines.COLUMNS),
+            COST,
+            Column("max_circuits", 1, kind="whole", least=1, most=MOST_CIRCUITS),
+            LIFETIME,
+        ),
+        lines.check,
+        key="name",
+        namespaces=("line", "candidate"),
+    ),
+)
+
+
+def add(grid: Grid) -> None:
+    corridors = Branches.candidates(grid.case)
+    if not corridors.assets:
+        return
+    margins = prove_margins(grid, Branches.existing(grid.case), corridors)
+    circuits = _circuits(corridors.assets)
+    _add_circuit_flows(grid, circuits, margins)
+    _add_voltage_law(grid, corridors, circuits, margins)
+
+
+def _circuits(corridors: Assets) -> Assets:
+    """One row for each circuit, numbered like the plan's first columns."""
+    rows = corridors.rows.loc[corridors.rows.index.repeat(corridors.rows.max_circuits.astype(int))]
+    index = pd.RangeIndex(len(rows), name="circuit")
+    return attrs.evolve(corridors, rows=rows.assign(corridor=rows.index), index=index)
+
+
+def _add_circuit_flows(grid: Grid, circuits: Assets, margins: Margins) -> None:
+    """lower (built[k] - built[k+1]) <= flow[k] - flow[k+1] <= upper (built[k] - built[k+1]).
+
+    After a corridor's last circuit both are zero. So built circuits carry equal flows within their
+    limits, and the others none: only the first circuit needs a big-M.
+    """
+    corridor = circuits["corridor"].to_numpy()
+    lower, upper = (circuits.label(limit[corridor]) for limit in (margins.flow_min, margins.flow_max))
+    coords = [circuits.index, grid.case.periods]
+    bounds = {"lower": np.minimum(lower, 0), "upper": np.maximum(upper, 0)}
+    flow = grid.model.add_variables(**bounds, coords=coords, name="circuit_flow")
+    grid.carry(flow.to_linexpr(), circuits)
+    built = pick(grid.model.variables["build"], "column", circuits.label(circuits.index.to_numpy()))
+    has_next = circuits.label(np.append(corridor[1:] == corridor[:-1], False).astype(float))
+    extra_flow = flow - flow.roll(circuit=-1) * has_next
+    is_last_built = built - built.roll(circuit=-1) * has_next
+    grid.constrain("circuit_max", extra_flow - is_last_built * upper <= 0)
+    grid.constrain("circuit_min", extra_flow - is_last_built * lower >= 0)
+
+
+def _add_voltage_law(grid: Grid, corridors: Branches, circuits: Assets, margins: Margins) -> None:
+    """-M (1 - built) <= susceptance * angle drop - flow <= M' (1 - built), for each first circuit.
+
+    Without reactance the law says that the drop itself is zero.
+    """
+    assets = corridors.assets
+    first = assets.label(np.unique(circuits["corridor"], return_index=True)[1])
+    susceptance = corridors.susceptance
+    gain = abs(susceptance).where(susceptance != 0, 1 / angle_unit(grid.case))
+    flow = pick(grid.model.variables["circuit_flow"], "circuit", first)
+    mismatch = lines.angle_drop(grid, assets) * gain - flow * np.sign(susceptance)
+    unbuilt = 1 - pick(grid.model.variables["build"], "column", first)
+    above, below = gain * assets.label(margins.drop_max), gain * assets.label(margins.drop_min)
+    grid.constrain("voltage_law_max", mismatch - unbuilt * above <= 0, lazy=True)
+    grid.constrain("voltage_law_min", mismatch - unbuilt * below >= 0, lazy=True)
+
+
+def read(day: Day) -> dict[str, xr.DataArray]:
+    if not (corridors := Branches.candidates(day.case).assets):
+        return {}
+    first = np.unique(_circuits(corridors)["corridor"], return_index=True)[1]
+    count = corridors.label(np.array([day.plan.get(name, 0) for name in corridors.index]))
+    total = np.add.reduceat(day.values("circuit_flow").to_numpy(), first)
+    capacity = corridors.varying("capacity_mw") * np.maximum(count, 1)
+    return flow_readings(capacity.copy(data=total), capacity, count > 0)

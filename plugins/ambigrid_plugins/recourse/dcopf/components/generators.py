@@ -1,0 +1,110 @@
+"""Generators: limits that follow their availability, a linear cost, and ramps."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ambigrid_plugins.recourse.dcopf.assets import Assets, times
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.day import Day
+from ambigrid_plugins.recourse.dcopf.grid import Grid, earlier
+from ambigrid_plugins.recourse.dcopf.reach import refuse_dead_ends
+from ambigrid_plugins.recourse.dcopf.schema import (
+    NAME,
+    Audit,
+    Column,
+    Schema,
+    bus_column,
+    candidates_of,
+    profiles_of,
+)
+
+
+def _check(audit: Audit) -> None:
+    rows = audit.rows
+    audit.refuse(rows.min_mw > rows.capacity_mw, "capacity_mw {capacity_mw:g} is below min_mw {min_mw:g}")
+    on_curve = rows["name"].isin(audit.tables["cost_curves"].generator)
+    told = [fault.place for fault in audit.faults.found if fault.file == rows.file.iloc[0]]
+    audit.refuse(
+        rows.cost_per_mwh.isna()
+        & ~on_curve
+        & ~(rows.place + ", cost_per_mwh").isin(told)
+        & ("header" not in told),
+        "cost_per_mwh is empty, and {name!r} has no cost curve",
+    )
+
+
+_GENERATORS = Schema(
+    "generators",
+    (
+        NAME,
+        bus_column(),
+        Column("capacity_mw", unlimited=math.inf),
+        Column("cost_per_mwh", math.nan, headed=True, varies=True),
+        Column("min_mw", 0, unlimited=-math.inf, varies=True),
+        Column("ramp_up_mw_per_h", math.inf, least=0, unlimited=math.inf, varies=True),
+        Column("ramp_down_mw_per_h", math.inf, least=0, unlimited=math.inf, varies=True),
+        Column("fixed_cost_per_h", 0),
+        Column("availability", 1, least=0, most=1, varies=True),
+    ),
+    _check,
+    key="name",
+    namespaces=("generator",),
+)
+_CANDIDATES = candidates_of(_GENERATORS, without=["fixed_cost_per_h"])
+TABLES = (_GENERATORS, _CANDIDATES, profiles_of("generator", _GENERATORS, _CANDIDATES))
+
+
+def units(case: Case) -> Assets:
+    return case.assets("generator", "generators", "candidate_generators")
+
+
+def output_range(generators: Assets) -> tuple[xr.DataArray, xr.DataArray]:
+    """One unit's least and greatest output. The minimum gives way to an outage."""
+    upper = times(generators.varying("availability"), generators["capacity_mw"])
+    return np.minimum(generators.varying("min_mw"), upper), upper
+
+
+def add(grid: Grid) -> None:
+    """size * min_mw <= generation <= size * capacity_mw * availability."""
+    if not (generators := units(grid.case)):
+        return
+    lower, upper = output_range(generators)
+    generation = grid.sized_variable("generation", generators, lower, upper)
+    grid.inject(generation, generators["bus"])
+    on_curve = generators["name"].isin(grid.case.network["cost_curves"].generator.to_numpy())
+    scale = grid.case.options.generation_cost_scale
+    grid.pay(generation, scale * generators.varying("cost_per_mwh").where(~on_curve, 0))
+    grid.pay_fixed(scale * generators.rows.fixed_cost_per_h.sum())
+    if len(grid.case.periods) > 1:
+        _add_ramps(grid, generators, lower, upper)
+
+
+def _add_ramps(grid: Grid, generators: Assets, lower: xr.DataArray, upper: xr.DataArray) -> None:
+    """-size * ramp_down * h <= generation[t] - generation[t-1] <= size * ramp_up * h.
+
+    h is the mean of the two periods' hours. A ramp that the output's range implies is left out.
+    """
+    hours = (grid.case.hours + earlier(grid.case.hours)) / 2
+    follows = hours.period > 1
+    rise = (generators.varying("ramp_up_mw_per_h") * hours).where(follows, np.inf)
+    fall = (generators.varying("ramp_down_mw_per_h") * hours).where(follows, np.inf)
+    cause = "the ramps of {name!r} keep it from reaching its limits"
+    refuse_dead_ends(generators, cause, lower, upper, -fall, rise)
+    generation = grid.model.variables["generation"]
+    step = generation - earlier(generation)
+    may_bind = (rise < upper - earlier(lower)) | (fall < earlier(upper) - lower)
+    for name, sign, limit in (("ramp_up", 1, rise), ("ramp_down", -1, fall)):
+        if (present := may_bind & np.isfinite(limit)).any():
+            room = grid.size(generators) * limit.where(present, 0)
+            grid.constrain(name, sign * step - room <= 0, where=present, repeats=False, lazy=True)
+
+
+def read(day: Day) -> dict[str, xr.DataArray]:
+    if not (generators := units(day.case)):
+        return {}
+    generation = day.values("generation")
+    available = times(output_range(generators)[1], day.size(generators))
+    weather_bound = (generators.varying("availability") < 1).any("period") & np.isfinite(available)
+    return {"generation": generation, "curtailment": (available - generation).where(weather_bound, 0)}

@@ -1,0 +1,102 @@
+"""Existing AC lines. Their flows are expressions of the buses' angles."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ambigrid.errors import Fault, InputError
+from ambigrid_plugins.recourse.dcopf.assets import Assets
+from ambigrid_plugins.recourse.dcopf.branches import Branches, angle_unit, contradiction, islands
+from ambigrid_plugins.recourse.dcopf.day import Day, flow_readings
+from ambigrid_plugins.recourse.dcopf.grid import Expression, Grid, pick
+from ambigrid_plugins.recourse.dcopf.schema import NAME, Audit, Column, Schema, bus_column, profiles_of
+
+#: Closer to zero than this, a line's coefficients drown those of its neighbours.
+_LEAST_REACTANCE = 1e-9
+
+COLUMNS = (
+    NAME,
+    bus_column("from_bus"),
+    bus_column("to_bus"),
+    Column("reactance_pu"),
+    Column("capacity_mw", least=0, unlimited=math.inf, varies=True),
+    Column("shift_deg", 0, varies=True),
+    Column("angle_min_deg", -math.inf, unlimited=-math.inf),
+    Column("angle_max_deg", math.inf, unlimited=math.inf),
+)
+
+
+def check(audit: Audit) -> None:
+    rows = audit.rows
+    audit.refuse((rows.from_bus == rows.to_bus) & (rows.to_bus != ""), "both ends are at bus {to_bus!r}")
+    audit.refuse(
+        rows.angle_min_deg > rows.angle_max_deg,
+        "angle_min_deg {angle_min_deg:g} exceeds angle_max_deg {angle_max_deg:g}",
+    )
+    audit.refuse(
+        (rows.reactance_pu != 0) & (rows.reactance_pu.abs() < _LEAST_REACTANCE),
+        "reactance_pu {reactance_pu:g} is too small to compute with; write 0 for a line without reactance",
+    )
+
+
+_LINES = Schema("lines", COLUMNS, check, key="name", namespaces=("line",))
+TABLES = (_LINES, profiles_of("line", _LINES))
+
+
+def add(grid: Grid) -> None:
+    case = grid.case
+    lines, candidates = Branches.existing(case), Branches.candidates(case)
+    if not (lines.assets or candidates.assets):
+        return
+    if clash := contradiction([lines]):
+        first = lines.assets.rows.set_index("name").loc[clash.lines[0]]
+        raise InputError(Fault(f"no plan can be operated: {clash}", first.place, first.file))
+    # One angle is fixed in each part that no plan can join to another. The others are free.
+    part = islands(len(case.buses), np.vstack([lines.ends, candidates.ends]))
+    reach = np.full(len(part), np.inf)
+    reach[np.unique(part, return_index=True)[1]] = 0
+    limit = xr.DataArray(reach, [case.buses])
+    grid.model.add_variables(lower=-limit, upper=limit, coords=[case.buses, case.periods], name="angle")
+    if ordinary := lines.assets.where(lines.assets["reactance_pu"] != 0):
+        _add_flows(grid, ordinary)
+    if ties := lines.assets.where(lines.assets["reactance_pu"] == 0):
+        _add_ties(grid, ties)
+
+
+def angle_drop(grid: Grid, lines: Assets) -> Expression:
+    """angle[from_bus] - angle[to_bus] - shift, in radians."""
+    angle = grid.model.variables["angle"]
+    difference = pick(angle, "bus", lines["from_bus"]) - pick(angle, "bus", lines["to_bus"])
+    return difference * angle_unit(grid.case) - np.radians(lines.varying("shift_deg"))
+
+
+def _add_flows(grid: Grid, lines: Assets) -> None:
+    """flow = 100 * angle drop / reactance, within what the capacity and the angle limits allow."""
+    branches = Branches(lines, grid.case)
+    flow = angle_drop(grid, lines) * branches.susceptance
+    grid.carry(flow, lines)
+    lower, upper = branches.flow_range
+    for name, sign, limit in (("line_max", 1, upper), ("line_min", -1, -lower)):
+        if (limited := np.isfinite(limit)).any():
+            grid.constrain(name, sign * flow <= limit.where(limited, 0), where=limited, lazy=True)
+
+
+def _add_ties(grid: Grid, ties: Assets) -> None:
+    """Without reactance the angle drop is zero, and the flow is whatever the balance needs."""
+    capacity = ties.varying("capacity_mw")
+    grid.carry(grid.model.add_variables(lower=-capacity, upper=capacity, name="tie_flow").to_linexpr(), ties)
+    grid.constrain("tie", angle_drop(grid, ties) / angle_unit(grid.case) == 0)
+
+
+def read(day: Day) -> dict[str, xr.DataArray]:
+    branches = Branches.existing(day.case)
+    if not (lines := branches.assets):
+        return {}
+    angle = day.values("angle").to_numpy() * angle_unit(day.case)
+    drop = angle[branches.ends[:, 0]] - angle[branches.ends[:, 1]] - np.radians(lines.varying("shift_deg"))
+    flow = drop * branches.susceptance
+    if "tie_flow" in day.program.columns:
+        ties = day.values("tie_flow")
+        flow.loc[ties.line] = ties
+    return flow_readings(flow, lines.varying("capacity_mw"))

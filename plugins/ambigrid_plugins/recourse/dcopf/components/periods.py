@@ -1,0 +1,24 @@
+"""The periods that a network brings along. `recourse.period_hours` replaces their hours."""
+
+import numpy as np
+
+from ambigrid_plugins.recourse.dcopf.schema import Audit, Column, Schema
+
+
+def _check(audit: Audit) -> None:
+    period = audit.rows.period
+    out_of_turn = period.notna() & (period != np.arange(1, len(period) + 1))
+    audit.refuse(out_of_turn & (out_of_turn.cumsum() == 1), "periods must be listed as 1, 2, 3 and so on")
+
+
+TABLES = (
+    Schema(
+        "periods",
+        (
+            Column("period", kind="whole", least=1),
+            Column("hours", least=0, strict=True),
+            Column("weight", 1, least=0, strict=True),
+        ),
+        _check,
+    ),
+)

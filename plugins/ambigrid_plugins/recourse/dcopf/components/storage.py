@@ -1,0 +1,110 @@
+"""Storage: a level that charging raises, and that discharging and time lower."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ambigrid_plugins.recourse.dcopf.assets import Assets
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.day import Day
+from ambigrid_plugins.recourse.dcopf.grid import Grid, earlier
+from ambigrid_plugins.recourse.dcopf.reach import refuse_dead_ends
+from ambigrid_plugins.recourse.dcopf.schema import (
+    NAME,
+    Audit,
+    Column,
+    Schema,
+    bus_column,
+    candidates_of,
+    profiles_of,
+)
+
+
+def _check(audit: Audit) -> None:
+    rows = audit.rows
+    for name in ("min_mwh", "initial_mwh"):
+        audit.refuse(rows[name] > rows.energy_mwh, f"{name} {{{name}:g}} exceeds energy_mwh {{energy_mwh:g}}")
+
+
+_STORAGE = Schema(
+    "storage",
+    (
+        NAME,
+        bus_column(),
+        Column("power_mw", least=0, varies=True),
+        Column("energy_mwh", least=0, varies=True),
+        Column("charge_mw", math.nan, least=0, varies=True),
+        Column("charge_efficiency", 1, least=0, most=1, strict=True, varies=True),
+        Column("discharge_efficiency", 1, least=0, most=1, strict=True, varies=True),
+        Column("standing_loss", 0, least=0, most=1, varies=True),
+        Column("initial_mwh", math.nan),
+        Column("min_mwh", 0, varies=True),
+        Column("inflow_mw", 0, least=0, varies=True),
+        Column("discharge_cost_per_mwh", 0, varies=True),
+        Column("charge_cost_per_mwh", 0, varies=True),
+        Column("holding_cost_per_mwh_h", 0, varies=True),
+    ),
+    _check,
+    key="name",
+    namespaces=("storage",),
+)
+_CANDIDATES = candidates_of(_STORAGE)
+TABLES = (_STORAGE, _CANDIDATES, profiles_of("storage", _STORAGE, _CANDIDATES))
+
+
+def units(case: Case) -> Assets:
+    return case.assets("storage", "storage", "candidate_storage")
+
+
+def add(grid: Grid) -> None:
+    """Charge, discharge and level each lie within size times their rating."""
+    if not (stores := units(grid.case)):
+        return
+    power = stores.varying("power_mw")
+    zero = xr.zeros_like(power)
+    charge = grid.sized_variable("charge", stores, zero, _charge_limit(stores))
+    discharge = grid.sized_variable("discharge", stores, zero, power)
+    level = grid.sized_variable("level", stores, stores.varying("min_mwh"), stores.varying("energy_mwh"))
+    grid.inject(discharge, stores["bus"])
+    grid.inject(charge, stores["bus"], -1.0)
+    grid.pay(discharge, stores.varying("discharge_cost_per_mwh"))
+    grid.pay(charge, stores.varying("charge_cost_per_mwh"))
+    grid.pay(level, stores.varying("holding_cost_per_mwh_h"))
+    _add_energy_balance(grid, stores)
+
+
+def _charge_limit(stores: Assets) -> xr.DataArray:
+    return stores.varying("charge_mw").fillna(stores.varying("power_mw"))
+
+
+def _add_energy_balance(grid: Grid, stores: Assets) -> None:
+    """level[t] = (1 - standing_loss)^h level[t-1] + h (e_in charge - discharge / e_out + inflow).
+
+    Before the first period stands size * initial_mwh, undiminished, or else the last period's level.
+    Inflow that is not wanted runs past the store.
+    """
+    hours, variables = grid.case.hours, grid.model.variables
+    initial, inflow = stores["initial_mwh"], stores.varying("inflow_mw")
+    starts = initial.notnull() & (hours.period == 1)
+    kept = ((1 - stores.varying("standing_loss")) ** hours).where(~starts, 0)
+    given = initial.where(starts, 0)
+    gain, drain = stores.varying("charge_efficiency") * hours, hours / stores.varying("discharge_efficiency")
+    refuse_dead_ends(
+        stores,
+        "the level of {name!r} cannot stay between min_mwh and energy_mwh",
+        stores.varying("min_mwh"),
+        stores.varying("energy_mwh"),
+        given - drain * stores.varying("power_mw"),
+        given + gain * _charge_limit(stores) + inflow * hours,
+        kept,
+    )
+    change = variables["level"] - earlier(variables["level"]) * kept - grid.size(stores) * given
+    stored = variables["charge"] * gain - variables["discharge"] * drain
+    if np.any(inflow):
+        stored = stored + grid.sized_variable("inflow", stores, xr.zeros_like(inflow), inflow) * hours
+    grid.constrain("energy_balance", change - stored == 0, repeats=False)
+
+
+def read(day: Day) -> dict[str, xr.DataArray]:
+    return {name: day.values(name) for name in ("level", "charge", "discharge")} if units(day.case) else {}

@@ -1,0 +1,123 @@
+"""Net demand: a fixed load, and each uncertain factor's share of it."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ambigrid.arrays import Bools, Floats
+from ambigrid.errors import Faults, InputError, did_you_mean
+from ambigrid.program import Support
+from ambigrid.tables import label
+from ambigrid_plugins.recourse.dcopf.case import Case
+
+
+@attrs.frozen
+class Factor:
+    """Where an uncertain quantity acts. Give one of the three."""
+
+    buses: tuple[int | str, ...] | None = attrs.field(
+        default=None, metadata={"help": "The factor is the total net demand of these buses."}
+    )
+    area: int | str | None = attrs.field(
+        default=None, metadata={"help": "The factor is the total net demand of this area."}
+    )
+    shares: Mapping[str, float | tuple[float, ...]] | None = attrs.field(
+        default=None, metadata={"help": "Each bus's demand gains its share of the factor, in each period."}
+    )
+
+
+@attrs.frozen(eq=False)
+class Demand:
+    """demand[bus, period] = fixed + sum over factors of shares * point, for the points of `support`."""
+
+    fixed: xr.DataArray
+    shares: xr.DataArray
+    support: Support
+
+    @classmethod
+    def of(cls, case: Case, support: Support) -> "Demand":
+        options, faults = case.options, Faults()
+        load = case.bus_rows.varying("load_mw") * options.load_scale * np.asarray(options.load_profile)
+        shares = np.zeros((len(support.factors), *load.shape))
+        owner = np.full(len(load), "", dtype=object)
+        for k, (name, count) in enumerate(support.factors.items()):
+            place = f"recourse.factors.{name}"
+            if name not in options.factors or count != len(case.periods):
+                faults.add(f"no such factor has {count} periods{did_you_mean(name, options.factors)}", place)
+                continue
+            shares[k], replaced = spread(case, name)
+            if len(taken := np.flatnonzero(replaced & (owner != ""))):
+                bus, other = case.buses[taken[0]], owner[taken[0]]
+                faults.add(f"the load of bus {bus!r} is already replaced by the factor {other!r}", place)
+            owner[replaced] = name
+            load[replaced] = 0
+        faults.raise_any()
+        factors = pd.Index(list(support.factors), name="factor", dtype=object)
+        labelled = xr.DataArray(shares, [factors, case.buses, case.periods])
+        return cls(load + case.bus_rows["shunt_mw"], labelled, support)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest demand of each bus and period over the support."""
+        shape = (len(self.support.factors), 1, self.fixed.shape[1])
+        ends = [
+            self.shares.to_numpy() * end.reshape(shape) for end in (self.support.lower, self.support.upper)
+        ]
+        fixed = self.fixed.to_numpy()
+        return fixed + np.minimum(*ends).sum(axis=0), fixed + np.maximum(*ends).sum(axis=0)
+
+
+def spread(case: Case, name: str) -> tuple[Floats, Bools]:
+    """A factor's share at each bus and period, and the buses whose fixed load it replaces."""
+    factor, place = case.options.factors[name], f"recourse.factors.{name}"
+    faults = Faults()
+    shares = np.zeros((len(case.buses), len(case.periods)))
+    replaced = np.zeros(len(case.buses), dtype=bool)
+    if sum(given is not None for given in (factor.buses, factor.area, factor.shares)) != 1:
+        faults.add("give exactly one of buses, area and shares", place)
+    elif factor.shares is not None:
+        positions = _positions(case, list(factor.shares), faults, f"{place}.shares")
+        for position, (bus, share) in zip(positions, factor.shares.items(), strict=True):
+            with faults.gather(f"{place}.shares.{bus}"):
+                shares[position] = per_period(share, len(case.periods))
+    elif factor.buses is not None:
+        replaced[_positions(case, list(factor.buses), faults, f"{place}.buses")] = True
+    else:
+        areas, area = case.network["buses"].area, label(str(factor.area))
+        replaced = (areas == area).to_numpy() & bool(area)
+        if not replaced.any():
+            known = filter(None, areas.unique())
+            faults.add(f"no bus is in area {area!r}{did_you_mean(area, known)}", f"{place}.area")
+    faults.raise_any()
+    if replaced.any():
+        load = case.network["buses"].load_mw.to_numpy()[replaced] if replaced.sum() > 1 else np.ones(1)
+        if abs(load.sum()) <= 1e-9 * np.abs(load).sum():
+            faults.add("its buses' load_mw sum to zero, so it cannot be split among them; use shares", place)
+        faults.raise_any()
+        shares[replaced] = (load / load.sum())[:, None]
+    return shares, replaced
+
+
+def _positions(case: Case, buses: list[int | str], faults: Faults, place: str) -> list[int]:
+    names = pd.Index([label(str(bus)) for bus in buses], dtype=object)
+    positions = case.buses.get_indexer(names)
+    if not buses:
+        faults.add("it names no bus", place)
+    for count, name in enumerate(names[positions < 0]):
+        faults.add(f"unknown bus {name!r}{did_you_mean(name, case.buses) if count < 5 else ''}", place)
+    for name in names[names.duplicated()]:
+        faults.add(f"bus {name!r} is repeated", place)
+    return [int(position) for position in positions]
+
+
+def per_period(value: float | tuple[float, ...], count: int) -> Floats:
+    """One finite number for each period; a single number stands for all."""
+    values = np.asarray(value, dtype=float)
+    if values.ndim and len(values) != count:
+        raise InputError(f"it has {len(values)} values, but there are {count} periods")
+    if not all(map(math.isfinite, values.flat)):
+        raise InputError("every value must be a finite number")
+    return np.broadcast_to(values, count)

@@ -1,0 +1,114 @@
+"""What optimality says of flows, for lines that have no limit or a very loose one.
+
+Shed and spill are unbounded, so feasibility alone says nothing. See docs/explanation/big-m.md.
+"""
+
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid.arrays import Floats, Ints
+from ambigrid_plugins.recourse.dcopf.branches import Branches, islands
+from ambigrid_plugins.recourse.dcopf.grid import Grid
+
+_MOST_TOPOLOGIES = 1024
+_MOST_WORK = 2e10
+_WORST_CONDITION = 1e10
+
+
+class Unprovable(Exception):
+    """Why nothing bounds the flows, and what would."""
+
+
+def optimal_flow_bounds(grid: Grid, lines: Branches, corridors: Branches) -> Floats:
+    """A bound on the flow of each line, then of one circuit of each corridor.
+
+    For every plan and every point of the support, some optimal dispatch keeps them all.
+    """
+    groups = (lines, corridors)
+    gain = np.concatenate([group.susceptance.values for group in groups])
+    shift = np.concatenate([np.abs(group.shift).max(axis=1) for group in groups])
+    limit = np.concatenate([np.abs(group.flow_range).max(axis=(0, 2)) for group in groups])
+    copies = np.concatenate([np.ones(len(lines.assets)), corridors.assets.rows.max_circuits])
+    least, most = (np.vstack([group.drop_range[side] + group.shift for group in groups]) for side in (0, 1))
+    if shift[gain == 0].any():
+        raise Unprovable("a line without reactance shifts the phase; give each line a capacity_mw")
+
+    # Angles that stay within `spread` of each other meet all limits, if any do.
+    spread = np.maximum(np.maximum(least, -most), 0).sum(axis=0).max()
+    idle_flows = np.minimum(limit, np.abs(gain) * (spread + shift))
+    driven = np.abs(gain) * shift
+    moved = _power_moved(grid, float(copies @ idle_flows)) + copies @ driven
+
+    loose = (gain < 0) & np.isinf(limit)
+    if loose.any():
+        ends = np.vstack([group.ends for group in groups])
+        forced = moved + copies[np.isfinite(limit)] @ limit[np.isfinite(limit)]
+        factor = _amplification(len(grid.case.buses), ends, gain, np.isinf(limit), copies, len(lines.assets))
+        limit = np.where(loose, factor * forced + driven, limit)
+    moved += copies[gain < 0] @ limit[gain < 0]
+    return np.where(gain < 0, limit, moved + driven)
+
+
+def _power_moved(grid: Grid, idle_flow: float) -> float:
+    """A bound on the sum of the buses' positive injections into the lines, shed included.
+
+    An optimum spends no more on shed and spill than it would with the lines idle.
+    """
+    least_demand, greatest_demand = (end + grid.constant_losses.values for end in grid.demand.extremes())
+    surplus = np.maximum(grid.greatest_injection.values - least_demand, 0).sum(axis=0)
+    deficit = np.maximum(greatest_demand - grid.least_injection.values, 0).sum(axis=0)
+    if not np.isfinite(surplus + deficit).all():
+        raise Unprovable("a generator, link or store has no limit either; give one or the other a limit")
+    shed, spill = grid.case.shed_cost.values, grid.case.spill_cost.values
+    if not (shed.any() or spill.any()):
+        return idle_flow
+    if shed.min() + spill.min() == 0:
+        raise Unprovable("one bus sheds and one spills at no cost; raise either cost, or limit each line")
+    budget = (
+        (shed.max() + spill.min()) * deficit
+        + (spill.max() - spill.min()) * surplus
+        + (shed.max() + spill.max()) * idle_flow
+    )
+    return float((surplus + budget / (shed.min() + spill.min())).max())
+
+
+def _amplification(
+    bus_count: int, ends: Ints, gain: Floats, unlimited: np.ndarray, copies: Floats, existing: int
+) -> Floats:
+    """The most that a line of negative reactance carries for each MW moved over the unlimited lines.
+
+    Near resonance that is far above 1, so it is computed for every choice of unlimited candidates.
+    """
+    optional = np.flatnonzero(unlimited)[np.flatnonzero(unlimited) >= existing]
+    topologies = np.prod(copies[optional] + 1)
+    if topologies > _MOST_TOPOLOGIES or topologies * len(np.unique(ends[unlimited])) ** 3 > _MOST_WORK:
+        raise Unprovable("some have a negative reactance; give those a capacity_mw")
+    factor = np.zeros(len(gain))
+    for choice in product(*(range(int(copies[corridor]) + 1) for corridor in optional)):
+        count = unlimited.astype(float)
+        count[optional] = choice
+        present = np.flatnonzero(count)
+        node = islands(bus_count, ends[present[gain[present] == 0]])
+        present = present[gain[present] != 0]
+        if (gain[present] < 0).any():
+            ranges = _transfer_ranges(node[ends[present]], gain[present] * count[present]) / count[present]
+            factor[present] = np.maximum(factor[present], ranges)
+    return factor
+
+
+def _transfer_ranges(ends: Ints, gain: Floats) -> Floats:
+    """Each line's greatest flow for one MW sent between any two buses."""
+    nodes, local = np.unique(ends, return_inverse=True)
+    local, lines = local.reshape(ends.shape), np.arange(len(ends))
+    signs = (np.tile([1.0, -1.0], len(ends)), (np.repeat(lines, 2), local.ravel()))
+    incidence = sp.csr_array(signs, shape=(len(ends), len(nodes))).toarray()
+    grounded = np.delete(incidence, np.unique(islands(len(nodes), local), return_index=True)[1], axis=1)
+    if not grounded.size:
+        return np.zeros(len(ends))
+    laplacian = grounded.T @ (gain[:, None] * grounded)
+    if np.linalg.svd(laplacian, compute_uv=False).min() * _WORST_CONDITION < np.abs(gain).max():
+        raise Unprovable("negative and positive reactances cancel in a loop; give those lines a capacity_mw")
+    transfers = np.linalg.solve(laplacian, grounded.T * gain)
+    return np.asarray(transfers.max(axis=0, initial=0) - transfers.min(axis=0, initial=0))

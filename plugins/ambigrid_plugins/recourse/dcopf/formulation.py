@@ -1,0 +1,46 @@
+"""Builds the components' model and compiles it, with the structure that strategies can use."""
+
+import attrs
+import numpy as np
+import xarray as xr
+
+from ambigrid.program import Periods, Program, Shortfall, compile_linopy
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.components import COMPONENTS
+from ambigrid_plugins.recourse.dcopf.demand import Demand
+from ambigrid_plugins.recourse.dcopf.grid import Grid
+from ambigrid_plugins.recourse.dcopf.investment import first_stage
+
+
+def formulate(case: Case, demand: Demand) -> Program:
+    support = demand.support
+    grid = Grid(case, demand, first_stage(case))
+    for component in COMPONENTS:
+        component.add(grid)
+    grid.model.add_objective(sum(grid.costs[1:], start=grid.costs[0]))
+    plan = ["build"] if grid.first_stage.size else []
+    point = ["point"] if support.size else []
+    program = compile_linopy(grid.model, plan, point, support, grid.first_stage.names, grid.fixed_cost)
+    rows = program.rows
+    periods = Periods.from_labels(
+        program.columns,
+        rows,
+        weights=case.weights / case.options.operating_days,
+        factors=len(support.factors),
+        repeated=[name for name in grid.repeated if name in rows],
+        summed=["balance"],
+    )
+    return attrs.evolve(
+        program,
+        first_stage=grid.first_stage,
+        periods=periods,
+        lazy_rows=program.row_mask(*(name for name in grid.lazy if name in rows)),
+        shortfall=_shortfall(program, demand, case.hours),
+    )
+
+
+def _shortfall(program: Program, demand: Demand, hours: xr.DataArray) -> Shortfall:
+    unserved = np.zeros(len(program.cost))
+    unserved[program.columns["shed"].transpose("bus", "period").to_numpy()] = hours.to_numpy()
+    by_point = (demand.shares.sum("bus") * hours).to_numpy().ravel()
+    return Shortfall(unserved, by_point, float((demand.fixed * hours).sum()))

@@ -1,0 +1,114 @@
+"""The linopy model under construction, and the few steps that all components share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from ambigrid.program import FirstStage
+from ambigrid_plugins.recourse.dcopf.assets import Assets, times
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.demand import Demand
+
+# linopy's own types, which are slow to import.
+Variable: TypeAlias = Any
+Expression: TypeAlias = Any
+Constraint: TypeAlias = Any
+
+
+def pick(variable: Variable, dimension: str, labels: xr.DataArray) -> Expression:
+    """The variable's entry for each of `labels`, over their dimension."""
+    return variable.to_linexpr().sel({dimension: labels}).drop_vars(dimension)
+
+
+def earlier(values: Any) -> Any:
+    """Each period gets the value of the one before, and the first that of the last."""
+    return values.roll(period=1)
+
+
+class Grid:
+    def __init__(self, case: Case, demand: Demand, first_stage: FirstStage) -> None:
+        import linopy
+
+        self.case, self.demand, self.first_stage = case, demand, first_stage
+        self.model = linopy.Model()
+        self.costs: list[Expression] = []
+        self.fixed_cost = 0.0
+        #: What flows into each bus, term by term, and what is drawn there whatever the dispatch.
+        self.injections: list[Expression] = []
+        self.constant_losses = xr.zeros_like(demand.fixed)
+        #: The range of each bus's injections, AC lines aside.
+        self.least_injection = xr.zeros_like(demand.fixed)
+        self.greatest_injection = xr.zeros_like(demand.fixed)
+        #: The constraints that are alike in all periods, and those that seldom bind.
+        self.repeated: list[str] = []
+        self.lazy: list[str] = []
+        # The first stage has its own bounds, costs and rules. Here it only has to exist.
+        columns = xr.DataArray(np.zeros(first_stage.size), {"column": np.arange(first_stage.size)})
+        if first_stage.size:
+            self.model.add_variables(lower=columns, name="build")
+
+    def constrain(
+        self,
+        name: str,
+        constraint: Constraint,
+        *,
+        where: xr.DataArray | None = None,
+        repeats: bool = True,
+        lazy: bool = False,
+    ) -> None:
+        self.model.add_constraints(constraint, name=name, mask=where)
+        if repeats:
+            self.repeated.append(name)
+        if lazy:
+            self.lazy.append(name)
+
+    def pay(self, variable: Variable, per_hour: xr.DataArray) -> None:
+        self.costs.append((variable * (per_hour * self.case.weights)).sum())
+
+    def pay_fixed(self, per_hour: float) -> None:
+        self.fixed_cost += float(per_hour * self.case.weights.sum())
+
+    def size(self, assets: Assets) -> Expression | xr.DataArray:
+        """How many units there are of each asset: the existing ones, and those that the plan adds."""
+        is_candidate = assets["candidate"]
+        if not is_candidate.any():
+            return assets["existing_units"]
+        columns = [self.first_stage.decisions.get(name, [0])[0] for name in assets.index]
+        added = pick(self.model.variables["build"], "column", assets.label(np.array(columns)))
+        return added * is_candidate.astype(float) + assets["existing_units"]
+
+    def sized_variable(self, name: str, assets: Assets, lower: xr.DataArray, upper: xr.DataArray) -> Variable:
+        """A variable with size * lower <= variable <= size * upper: by its bounds, and for candidates by rows."""
+        fewest, most = (assets["existing_units"] + assets[added] for added in ("min_units", "max_units"))
+        variable = self.model.add_variables(
+            lower=np.minimum(times(lower, fewest), times(lower, most)),
+            upper=np.maximum(times(upper, fewest), times(upper, most)),
+            name=name,
+        )
+        for side, sign, limit in (("max", 1, upper), ("min", -1, lower)):
+            if candidates := assets.where(assets["candidate"] & (limit != 0).any("period")):
+                chosen = {candidates.index.name: candidates.index}
+                excess = variable.sel(chosen) - self.size(candidates) * limit.sel(chosen)
+                self.constrain(f"{name}_{side}", sign * excess <= 0)
+        return variable
+
+    def inject(self, variable: Variable, buses: xr.DataArray, gain: xr.DataArray | float = 1.0) -> None:
+        """Add gain * variable to the balance of each entry's bus."""
+        self.injections.append(self._sum_by_bus(variable * gain, buses))
+        ends = times(variable.lower, gain), times(variable.upper, gain)
+        self.least_injection += self.by_bus(np.minimum(*ends), buses)
+        self.greatest_injection += self.by_bus(np.maximum(*ends), buses)
+
+    def carry(self, flow: Expression, lines: Assets) -> None:
+        """Move each line's flow from one end's balance to the other's."""
+        self.injections.append(self._sum_by_bus(flow, lines["to_bus"]))
+        self.injections.append(self._sum_by_bus(-flow, lines["from_bus"]))
+
+    def by_bus(self, values: xr.DataArray, buses: xr.DataArray) -> xr.DataArray:
+        total = np.zeros(self.demand.fixed.shape)
+        np.add.at(total, self.case.buses.get_indexer(buses.values), values.values.reshape(len(buses), -1))
+        return self.demand.fixed.copy(data=total)
+
+    def _sum_by_bus(self, terms: Expression, buses: xr.DataArray) -> Expression:
+        return terms.groupby(buses.rename("bus")).sum().reindex(bus=self.case.buses).fillna(0)

@@ -1,0 +1,181 @@
+"""The first stage: what may be built, at what cost, and under which rules."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid.arrays import Floats
+from ambigrid.errors import Fault, Faults, InputError
+from ambigrid.program import FirstStage
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.conflicts import smallest_conflict
+
+_KINDS = {
+    "candidate_generators": "generator at {bus}, {capacity_mw:g} MW a unit",
+    "candidate_links": "link {from_bus} - {to_bus}, {capacity_mw:g} MW a unit",
+    "candidate_storage": "storage at {bus}, {power_mw:g} MW and {energy_mwh:g} MWh a unit",
+}
+
+
+@attrs.frozen(eq=False, slots=False)
+class SwitchedFirstStage(FirstStage):
+    """Some columns are no decisions: each is a binary that says whether another column is above zero."""
+
+    switches: Mapping[int, int] = attrs.field(factory=dict)
+
+    @cached_property
+    def decisions(self) -> dict[str, list[int]]:
+        columns = FirstStage.decisions.func(self)
+        return {name: group for name, group in columns.items() if group[0] not in self.switches}
+
+    def tidy(self, values: Floats) -> Floats:
+        return super().tidy(self._switched(values))
+
+    def broken_rows(self, vector: Floats) -> list[int]:
+        return super().broken_rows(self._switched(vector))
+
+    def _switched(self, values: Floats) -> Floats:
+        result = np.array(values)
+        for switch, column in self.switches.items():
+            result[switch] = result[column] > 1e-6 * self.upper[column]
+            result[column] = result[column] if result[switch] else min(result[column], 0)
+        return result
+
+
+@attrs.frozen
+class _Column:
+    name: str
+    cost: float
+    lower: float
+    upper: float
+    whole: bool
+
+
+@attrs.frozen
+class _Row:
+    """sum of coefficient * column <= most. `origin` is where a user wrote it, if one did."""
+
+    name: str
+    terms: Mapping[int, float]
+    most: float
+    origin: Fault | None = None
+
+
+def first_stage(case: Case) -> FirstStage:
+    """The circuits come first, corridor by corridor. Raises `InputError` if no plan meets the rules."""
+    draft = _Draft(case)
+    for row in case.network["candidates"].to_dict("records"):
+        draft.add_corridor(row)
+    for table, description in _KINDS.items():
+        for row in case.network[table].to_dict("records"):
+            draft.add_asset(row, description.format(**row))
+    draft.rows += list(_rules(case, draft))
+    stage = draft.finish()
+    if conflict := smallest_conflict(stage, [k for k, row in enumerate(draft.rows) if row.origin]):
+        names = " and ".join(stage.row_names[k] for k in conflict)
+        cause = f"no plan meets {names}{' together' if len(conflict) > 1 else ''}"
+        origin = draft.rows[conflict[0]].origin or Fault("")
+        raise InputError(attrs.evolve(origin, cause=cause))
+    return stage
+
+
+class _Draft:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.columns: list[_Column] = []
+        self.rows: list[_Row] = []
+        self.groups: dict[str, list[int]] = {}
+        self.descriptions: dict[str, str] = {}
+        self.switches: dict[int, int] = {}
+
+    def add_corridor(self, row: Mapping[str, Any]) -> None:
+        """Circuits are built in order, so that no two plans are the same."""
+        name = row["name"]
+        for _ in range(int(row["max_circuits"])):
+            self._add_column(row, 0, 1, whole=True)
+        for later in self.groups[name][1:]:
+            self.rows.append(_Row(f"the order of the circuits of {name}", {later: 1, later - 1: -1}, 0))
+        rating = f"{row['capacity_mw']:g} MW" if math.isfinite(row["capacity_mw"]) else "no limit"
+        self.descriptions[name] = f"line {row['from_bus']} - {row['to_bus']}, {rating}"
+
+    def add_asset(self, row: Mapping[str, Any], description: str) -> None:
+        self._add_column(row, row["min_units"], row["max_units"], whole=not row["continuous"])
+        self.descriptions[row["name"]] = description
+
+    def _add_column(self, row: Mapping[str, Any], lower: float, upper: float, *, whole: bool) -> None:
+        cost = row["cost"] * self.case.yearly_share(row["lifetime_years"])
+        self.groups.setdefault(row["name"], []).append(len(self.columns))
+        self.columns.append(_Column(row["name"], cost, lower, upper, whole))
+
+    def amount(self, name: str, weight: float) -> dict[int, float]:
+        return dict.fromkeys(self.groups[name], weight)
+
+    def is_built(self, name: str, origin: Fault) -> int:
+        """A binary column that is 1 whenever any of this candidate is built."""
+        first = self.groups[name][0]
+        column = self.columns[first]
+        if column.whole and column.lower >= 0 and column.upper <= 1:
+            return first
+        if math.isinf(column.upper):
+            raise InputError(attrs.evolve(origin, cause=f"this rule needs a finite max_units for {name!r}"))
+        if first not in self.switches.values():
+            self.switches[len(self.columns)] = first
+            self.rows.append(_Row(f"the size of {name}", {first: 1, len(self.columns): -column.upper}, 0))
+            self.columns.append(_Column(f"whether {name} is built", 0, 0, 1, whole=True))
+        return next(switch for switch, switched in self.switches.items() if switched == first)
+
+    def one_unit(self, name: str) -> float:
+        """The least amount that counts as having built this: one unit, or all of a smaller continuous one."""
+        upper = self.columns[self.groups[name][0]].upper
+        return upper if 0 < upper < 1 else 1.0
+
+    def finish(self) -> FirstStage:
+        matrix = sp.dok_array((len(self.rows), len(self.columns)))
+        for k, row in enumerate(self.rows):
+            for column, coefficient in row.terms.items():
+                matrix[k, column] = coefficient
+        fields: dict[str, Any] = {
+            "names": tuple(column.name for column in self.columns),
+            "cost": [column.cost for column in self.columns],
+            "lower": [column.lower for column in self.columns],
+            "upper": [column.upper for column in self.columns],
+            "integer": np.array([column.whole for column in self.columns], dtype=bool),
+            "matrix": matrix,
+            "row_lower": [-math.inf] * len(self.rows),
+            "row_upper": [row.most for row in self.rows],
+            "row_names": tuple(row.name for row in self.rows),
+            "descriptions": self.descriptions,
+        }
+        return SwitchedFirstStage(**fields, switches=self.switches) if self.switches else FirstStage(**fields)
+
+
+def _rules(case: Case, draft: _Draft) -> Iterator[_Row]:
+    """budget: cost'x <= amount. must_build: x >= amount. requires: built(A) <= B. at_most_one: sum built <= 1."""
+    costs = {k: column.cost for k, column in enumerate(draft.columns)}
+    if (budget := case.options.budget) is not None:
+        yield _Row(f"the budget of {budget:,.10g}", costs, budget, Fault("", "recourse.budget"))
+    faults = Faults()
+    groups: dict[str, tuple[Fault, dict[int, float]]] = {}
+    for rule in case.network["rules"].itertuples():
+        origin, name = Fault("", rule.place, rule.file), rule.candidate
+        with faults.gather():
+            if rule.rule == "budget":
+                yield _Row(f"the budget of {rule.amount:,.10g} ({rule.place})", costs, rule.amount, origin)
+            elif rule.rule == "must_build":
+                least = draft.one_unit(name) if math.isnan(rule.amount) else rule.amount
+                title = f"the rule must_build {least:g} of {name} ({rule.place})"
+                yield _Row(title, draft.amount(name, -1), -least, origin)
+            elif rule.rule == "requires":
+                terms = draft.amount(rule.requires, -1)
+                terms[draft.is_built(name, origin)] = draft.one_unit(rule.requires)
+                yield _Row(f"the rule that {name} requires {rule.requires} ({rule.place})", terms, 0, origin)
+            else:
+                groups.setdefault(rule.group, (origin, {}))[1][draft.is_built(name, origin)] = 1
+    faults.raise_any()
+    for group, (origin, terms) in groups.items():
+        yield _Row(f"the rule at_most_one of the group {group} ({origin.place})", terms, 1, origin)

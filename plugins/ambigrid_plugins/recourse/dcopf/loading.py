@@ -1,0 +1,72 @@
+"""Reads a network once for all the scenarios that share it, and again when one of its files changes."""
+
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ambigrid.errors import Faults
+from ambigrid.tables import Table
+from ambigrid_plugins.recourse.dcopf.components import SCHEMAS
+from ambigrid_plugins.recourse.dcopf.network import Network
+
+if TYPE_CHECKING:
+    from ambigrid_plugins.recourse.dcopf.plugin import DcOpf
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx"}
+#: Up to this size a file's content is compared, since two quick edits can share a time stamp.
+_HASHED_BYTES = 1 << 24
+
+_Stamped = tuple[Path, object]
+_Settings = tuple[tuple[str, Any], ...]
+
+
+def load_network(options: "DcOpf") -> Network:
+    """The network with the tables that the options replace."""
+    files = tuple((name, _stamped(path)) for name in SCHEMAS if (path := getattr(options, name, None)))
+    if isinstance(options.network, Network):
+        return _network(options.network, (), files) if files else options.network
+    settings = {"convention": options.convention, "cost_segments": options.cost_segments}
+    source = None if options.network is None else _stamped(options.network)
+    return _network(source, tuple(settings.items()), files)
+
+
+def _stamped(given: Path | str) -> _Stamped:
+    def stamp(file: Path) -> object:
+        try:
+            status = file.stat()
+            small = file.is_file() and status.st_size <= _HASHED_BYTES
+            content = hashlib.sha256(file.read_bytes()).digest() if small else status.st_ctime_ns
+        except OSError:
+            return object()  # equal to nothing, so that the reader gets to name the cause
+        return file.resolve(), status.st_size, content
+
+    path = Path(given)
+    if not path.is_dir():
+        return path, stamp(path)
+    return path, tuple(stamp(file) for file in sorted(path.glob("*")) if file.suffix.lower() in _SUFFIXES)
+
+
+@lru_cache(maxsize=16)
+def _network(
+    source: Network | _Stamped | None, settings: _Settings, files: tuple[tuple[str, _Stamped], ...]
+) -> Network:
+    from ambigrid_plugins.recourse.dcopf.formats import read_table
+
+    faults = Faults()
+    tables = dict(source.source) if isinstance(source, Network) else {}
+    if isinstance(source, tuple):
+        with faults.gather():
+            tables |= _tables(source, settings)
+    for name, (path, _) in files:
+        with faults.gather():
+            tables[name] = read_table(path, name)
+    faults.raise_any()
+    return Network(tables)
+
+
+@lru_cache(maxsize=4)
+def _tables(source: _Stamped, settings: _Settings) -> dict[str, Table]:
+    from ambigrid_plugins.recourse.dcopf.formats import read_source
+
+    return dict(read_source(source[0], **dict(settings)).tables)

@@ -1,0 +1,122 @@
+"""The `dcopf` recourse model and its options."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+import xarray as xr
+
+from ambigrid.errors import Faults
+from ambigrid.interfaces.recourse import Diagram, Layout, RecourseModel
+from ambigrid.program import Operation, Plan, Program, Support
+from ambigrid_plugins.recourse.dcopf import review, views
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.day import Day
+from ambigrid_plugins.recourse.dcopf.demand import Demand, Factor
+from ambigrid_plugins.recourse.dcopf.formulation import formulate
+from ambigrid_plugins.recourse.dcopf.loading import load_network
+from ambigrid_plugins.recourse.dcopf.network import Network
+from ambigrid_plugins.recourse.dcopf.option_checks import check_fit, check_numbers
+
+
+def _help(text: str) -> dict[str, Any]:
+    return {"help": text}
+
+
+_TABLE = _help("A file that replaces the network's table of this name.")
+
+
+@attrs.frozen
+class DcOpf(RecourseModel):
+    """DC optimal power flow over the periods of a day, with lines, links, storage and generators to build."""
+
+    name = "dcopf"
+
+    network: Path | Network | None = attrs.field(
+        default=None,
+        metadata=_help("A folder of CSV tables, a workbook, a MATPOWER case or a PyPSA network."),
+    )
+    period_hours: tuple[float, ...] | None = attrs.field(
+        default=None, metadata=_help("The length of each period. Default: the network's own, or one hour.")
+    )
+    load_profile: float | tuple[float, ...] = attrs.field(
+        default=1.0, metadata=_help("Multiplies every bus's load, in each period.")
+    )
+    load_scale: float = attrs.field(default=1.0, metadata=_help("Multiplies every bus's load."))
+    factors: Mapping[str, Factor] = attrs.field(
+        factory=dict, metadata=_help("Where each uncertain factor acts: its buses, area or shares.")
+    )
+    shed_cost: float = attrs.field(default=10_000.0, metadata=_help("Per MWh of demand not served."))
+    spill_cost: float = attrs.field(default=10_000.0, metadata=_help("Per MWh of surplus thrown away."))
+    generation_cost_scale: float = attrs.field(
+        default=1.0, metadata=_help("Multiplies the costs of generators and links.")
+    )
+    operating_days: float = attrs.field(
+        default=1.0, metadata=_help("Multiplies the day's cost, to compare it with the candidates' costs.")
+    )
+    budget: float | None = attrs.field(
+        default=None, metadata=_help("The most that a plan may cost to build.")
+    )
+    discount_rate: float | None = attrs.field(
+        default=None, metadata=_help("Turns the cost of a candidate with lifetime_years into a yearly one.")
+    )
+    convention: Literal["matpower", "powermodels"] = attrs.field(
+        default="matpower", metadata=_help("How a MATPOWER case's branches become DC lines.")
+    )
+    cost_segments: int | None = attrs.field(
+        default=None, metadata=_help("The pieces of a quadratic cost. Default: as many as its curve needs.")
+    )
+    ignore: tuple[str, ...] = attrs.field(
+        default=(), metadata=_help("Features of a PyPSA network to leave out, which are otherwise refused.")
+    )
+
+    buses: Path | None = attrs.field(default=None, metadata=_TABLE)
+    generators: Path | None = attrs.field(default=None, metadata=_TABLE)
+    cost_curves: Path | None = attrs.field(default=None, metadata=_TABLE)
+    lines: Path | None = attrs.field(default=None, metadata=_TABLE)
+    candidates: Path | None = attrs.field(default=None, metadata=_TABLE)
+    links: Path | None = attrs.field(default=None, metadata=_TABLE)
+    storage: Path | None = attrs.field(default=None, metadata=_TABLE)
+    candidate_generators: Path | None = attrs.field(default=None, metadata=_TABLE)
+    candidate_links: Path | None = attrs.field(default=None, metadata=_TABLE)
+    candidate_storage: Path | None = attrs.field(default=None, metadata=_TABLE)
+    rules: Path | None = attrs.field(default=None, metadata=_TABLE)
+    periods: Path | None = attrs.field(default=None, metadata=_TABLE)
+    bus_profiles: Path | None = attrs.field(default=None, metadata=_TABLE)
+    generator_profiles: Path | None = attrs.field(default=None, metadata=_TABLE)
+    line_profiles: Path | None = attrs.field(default=None, metadata=_TABLE)
+    link_profiles: Path | None = attrs.field(default=None, metadata=_TABLE)
+    storage_profiles: Path | None = attrs.field(default=None, metadata=_TABLE)
+
+    def layout(self) -> Layout:
+        hours = self._case().period_hours
+        return Layout(dict.fromkeys(self.factors, len(hours)), hours)
+
+    def compile(self, support: Support) -> Program:
+        case = self._case()
+        demand = Demand.of(case, support)
+        program = formulate(case, demand)
+        review.warn_of_suspects(case, demand, program.first_stage)
+        return program
+
+    def facts(self) -> Mapping[str, str]:
+        return review.facts(self._case())
+
+    def explain_infeasible(self, program: Program, plan: Plan) -> str | None:
+        return views.explain_infeasible(self._case(), plan)
+
+    def readings(self, program: Program, plan: Plan, operation: Operation) -> xr.Dataset:
+        return views.readings(Day(self._case(), program, plan, operation))
+
+    def diagram(self) -> Diagram:
+        return views.diagram(self._case())
+
+    def _case(self) -> Case:
+        faults = Faults()
+        check_numbers(self, faults)
+        with faults.gather():
+            case = Case(load_network(self), self)
+            check_fit(case, faults)
+        faults.raise_any()
+        return case

@@ -1,0 +1,111 @@
+"""What a user should hear of a network before solving: its facts, and what is legal but suspect."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ambigrid.program import FirstStage
+from ambigrid_plugins.recourse.dcopf.branches import islands
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.components import SCHEMAS, generators
+from ambigrid_plugins.recourse.dcopf.demand import Demand
+
+logger = logging.getLogger(__name__)
+
+#: A candidate is expected to cost between this share of the generation bill and all of it.
+_LEAST_SHARE = 1e-4
+
+
+def facts(case: Case) -> dict[str, str]:
+    network = case.network
+    counts = [f"{len(network[name]):,} {name.replace('_', ' ')}" for name in SCHEMAS if len(network[name])]
+    load = case.bus_rows.varying("load_mw").sum("bus") * np.asarray(case.options.load_profile)
+    peak, capacity = float(load.max()) * case.options.load_scale, network["generators"].capacity_mw.sum()
+    return {
+        "rows read": ", ".join(counts),
+        "periods": f"{len(case.periods)}, of {sum(case.period_hours):g} h in all",
+        "power": f"{peak:,.1f} MW of fixed load at the peak, {capacity:,.1f} MW of generation",
+        "islands": f"{_parts(case, ['lines']).max() + 1} over the existing lines",
+    }
+
+
+def warn_of_suspects(case: Case, demand: Demand, stage: FirstStage) -> None:
+    found = (
+        *_unsupplied(case, demand),
+        *_cheap_shed(case),
+        *_time_scales(case, demand, stage),
+        *_closed(case),
+    )
+    for message in found:
+        logger.warning("%s", message)
+
+
+def _parts(case: Case, tables: Sequence[str]) -> np.ndarray:
+    ends = [
+        np.concatenate([case.buses.get_indexer(case.network[table][end]) for table in tables])
+        for end in ("from_bus", "to_bus")
+    ]
+    return islands(len(case.buses), np.column_stack(ends))
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _unsupplied(case: Case, demand: Demand) -> Iterator[str]:
+    part = _parts(case, ["lines", "candidates", "links", "candidate_links"])
+    units = generators.units(case).rows
+    least, greatest = demand.extremes()
+    sources = [*case.buses.get_indexer(units.bus[units.capacity_mw > 0]), *np.flatnonzero((least < 0).any(1))]
+    stranded = ~np.isin(part, part[sources]) & (greatest > 0).any(axis=1)
+    if stranded.any():
+        yield (
+            "some buses lie in an island without generation, whatever is built, and will shed all their load: "
+            + _some(list(case.buses[stranded]))
+        )
+
+
+def _prices(case: Case) -> pd.Series:
+    """Each generator's highest cost per MWh."""
+    units, points = generators.units(case), case.network["cost_curves"]
+    prices = units.varying("cost_per_mwh").to_pandas().max(axis=1)
+    if len(points):
+        steps = points.groupby("generator")[["mw", "cost_per_h"]].diff()
+        prices.update((steps.cost_per_h / steps.mw).groupby(points.generator).max())
+    return prices * case.options.generation_cost_scale
+
+
+def _cheap_shed(case: Case) -> Iterator[str]:
+    prices, shed_cost = _prices(case), float(case.shed_cost.min())
+    if dearer := list(prices.index[prices > shed_cost]):
+        yield (
+            f"the shed cost of {shed_cost:g} is below the cost per MWh of {_some(dearer)}, "
+            "so load will be shed before they run"
+        )
+
+
+def _time_scales(case: Case, demand: Demand, stage: FirstStage) -> Iterator[str]:
+    costs = stage.cost[stage.integer & (stage.cost > 0)]
+    energy = float(np.maximum(demand.extremes()[1], 0).sum(axis=0) @ case.weights.values)
+    if not len(costs) or not energy:
+        return
+    capacity = np.clip(generators.units(case).rows.capacity_mw.to_numpy(), 0, 1e6)
+    bill = energy * float(_prices(case).abs().to_numpy() @ capacity / capacity.sum()) if capacity.any() else 0
+    ceiling = bill or energy * float(case.shed_cost.max())
+    if np.median(costs) > ceiling or costs.max() < _LEAST_SHARE * bill:
+        yield (
+            f"investment and operating costs may be on different time scales: a typical candidate costs "
+            f"{np.median(costs):,.6g}, and serving {float(case.weights.sum()):g} h of demand about {bill:,.0f}; "
+            "see recourse.operating_days and lifetime_years"
+        )
+
+
+def _closed(case: Case) -> Iterator[str]:
+    for rows in (case.network["lines"], case.network["candidates"]):
+        if names := list(rows["name"][rows.capacity_mw == 0]):
+            yield (
+                f"{rows.file.iloc[0]}: capacity_mw is 0 for {_some(names)}, which holds both ends at one angle "
+                "and carries nothing; write inf for no limit"
+            )

@@ -1,0 +1,47 @@
+"""The model in a user's terms: a day's readings, a picture, and why a plan cannot run."""
+
+import math
+
+import xarray as xr
+
+from ambigrid.interfaces.recourse import Diagram, Edge, Node
+from ambigrid.program import Plan
+from ambigrid_plugins.recourse.dcopf.branches import Branches, contradiction
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.components import COMPONENTS
+from ambigrid_plugins.recourse.dcopf.day import Day
+
+_EDGES = {"lines": False, "candidates": True, "links": False, "candidate_links": True}
+
+
+def readings(day: Day) -> xr.Dataset:
+    parts: dict[str, list[xr.DataArray]] = {}
+    for component in COMPONENTS:
+        for name, array in component.read(day).items():
+            parts.setdefault(name, []).append(array.transpose(..., "period"))
+    return xr.Dataset({name: xr.concat(arrays, arrays[0].dims[0]) + 0.0 for name, arrays in parts.items()})
+
+
+def diagram(case: Case) -> Diagram:
+    network = case.network
+    sited: dict[str, list[str]] = {}
+    for table in ("candidate_generators", "candidate_storage"):
+        for name, bus in zip(network[table]["name"], network[table].bus, strict=True):
+            sited.setdefault(bus, []).append(name)
+    nodes = (
+        Node(bus, None if math.isnan(x + y) else (x, y), tuple(sited.get(bus, ())))
+        for bus, x, y in network["buses"][["bus", "x", "y"]].itertuples(index=False)
+    )
+    edges = (
+        Edge(row.name, row.from_bus, row.to_bus, is_candidate and not getattr(row, "existing_units", 0))
+        for table, is_candidate in _EDGES.items()
+        for row in network[table].itertuples()
+    )
+    return Diagram(tuple(nodes), tuple(edges))
+
+
+def explain_infeasible(case: Case, plan: Plan) -> str | None:
+    corridors = Branches.candidates(case).assets
+    built = corridors.where([plan.get(name, 0) > 0 for name in corridors.index])
+    clash = contradiction([Branches.existing(case), Branches(built, case)])
+    return str(clash) if clash else None

@@ -8,7 +8,6 @@ from ambigrid.arrays import Floats
 from ambigrid.history.timestamps import DAY
 
 
-
 @attrs.frozen(eq=False)
 class Days:
     #: By day, factor and period.

@@ -1,5 +1,6 @@
 """Tables as people save them: CSV files and workbooks."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from ambigrid.errors import Fault, InputError, did_you_mean
@@ -20,7 +21,6 @@ __all__ = [
     "csv_text",
     "is_workbook",
     "label",
-    "read_csv",
     "read_sheets",
     "read_table",
     "read_text",
@@ -28,12 +28,12 @@ __all__ = [
 ]
 
 
-def read_table(path: Path, headings: Headings, sheet: str) -> Table:
+def read_table(path: Path, headings: Headings, sheet: str, siblings: Iterable[Path] = ()) -> Table:
     """The table in a CSV file, or in a workbook's only sheet, or else in the one named `sheet`."""
     if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
         raise InputError(Fault("this kind of workbook cannot be read; save it as .xlsx or CSV", file=path))
     if not is_workbook(path):
-        return read_csv(path, headings)
+        return read_csv(path, headings, siblings)
 
     def named_or_all(titles: list[str]) -> list[str]:
         return [title for title in titles if column_key(title) == column_key(sheet)] or titles

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ambigrid.errors import Fault, Faults, InputError
 from ambigrid.tables.cells import unguard
-from ambigrid.tables.layout import HEADER_WITHIN, Headings, Record, to_table
+from ambigrid.tables.layout import HEADER_WITHIN, Headings, Record, is_comment, to_table
 from ambigrid.tables.limits import MAX_CELLS, MAX_ROWS, check_limit
 from ambigrid.tables.table import Table
 from ambigrid.tables.text import read_text
@@ -61,10 +61,11 @@ def _fit(text: str, delimiter: str, headings: Headings, path: Path) -> tuple[int
 def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:
     """A delimiter too many shifts a row's cells, and empty cells at its end would hide that."""
     width = len(records[0][1])
-    lengths = {len(cells) for _, cells in records[1:]}
+    body = [record for record in records[1:] if not is_comment(record[1])]
+    lengths = {len(cells) for _, cells in body}
     faults = Faults()
-    for number, cells in records[1:]:
-        if len(cells) > width and not cells[0].startswith("# "):
+    for number, cells in body:
+        if len(cells) > width:
             padded = not any(cells[width:]) and (
                 delimiter != "," or len(lengths) == 1 or not cells[width - 1]
             )

@@ -56,7 +56,7 @@ def to_table(file: Path | str, records: list[Record], headings: Headings, usual_
         raise InputError(Fault("is empty, but needs a header row", file=file))
     start = headings.find(records)
     number, titles = records[start]
-    body = [record for record in records[start + 1 :] if not _is_comment(record[1])]
+    body = [record for record in records[start + 1 :] if not is_comment(record[1])]
     if not titles[0] and headings.index not in map(headings.key, titles):
         titles = [headings.index, *titles[1:]]
     kept = [at for at, title in enumerate(titles) if title]
@@ -76,7 +76,7 @@ def to_table(file: Path | str, records: list[Record], headings: Headings, usual_
     return Table(file, header, tuple(map(tuple, rows)), places, names, written, doubts)
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") and not any(map(is_plain, cells[1:]))
 
 

@@ -2,28 +2,33 @@
 
 from pathlib import Path
 
-from ambigrid.errors import Faults
-from ambigrid.tables import Headings, Table, read_csv
+from ambigrid.errors import Fault, InputError, did_you_mean
+from ambigrid.tables import Table, check_limit, is_workbook
+from ambigrid_plugins.recourse.dcopf.formats.matpower import read_matpower
 from ambigrid_plugins.recourse.dcopf.formats.source import Source
+from ambigrid_plugins.recourse.dcopf.formats.spreadsheets import read_folder, read_table, read_workbook
 
-__all__ = ["COST_SEGMENTS", "Source", "read_source", "read_table"]
+__all__ = ["Source", "read_source", "read_table"]
 
-COST_SEGMENTS = 100
-_TABLES = ("buses", "generators", "lines", "candidates", "cost_curves", "links", "storage")
-_NAMES = ("name", "bus", "from_bus", "to_bus", "area", "generator")
+MAX_BUSES = 200_000
+_FORMS = "a folder of CSV tables, an .xlsx workbook, a MATPOWER .m file or a PyPSA .nc file"
 
 
-def read_source(path: Path, *, convention: str = "matpower", cost_segments: int = COST_SEGMENTS) -> Source:
-    faults = Faults()
-    tables = {}
-    for name in _TABLES:
-        if (file := path / f"{name}.csv").exists():
-            with faults.gather():
-                tables[name] = read_table(file, name)
-    faults.raise_any()
+def read_source(path: Path, *, convention: str = "matpower", cost_segments: int | None = None) -> Source:
+    """The tables of the network at `path`, not yet checked against their schemas."""
+    tables = _read(path, convention, cost_segments)
+    check_limit(len(tables["buses"].rows), MAX_BUSES, "buses", path)
     return Source(tables)
 
 
-def read_table(path: Path, name: str) -> Table:
-    """The table `name` from a file of its own."""
-    return read_csv(path, Headings(_NAMES, _NAMES))
+def _read(path: Path, convention: str, cost_segments: int | None) -> dict[str, Table]:
+    if not path.exists():
+        hint = did_you_mean(path.name, (other.name for other in path.parent.glob("*")))
+        raise InputError(Fault(f"no such file or folder{hint if hint.endswith('?') else ''}", file=path))
+    if path.is_dir():
+        return read_folder(path)
+    if is_workbook(path):
+        return read_workbook(path)
+    if path.suffix.lower() == ".m":
+        return read_matpower(path, convention, cost_segments)
+    raise InputError(Fault(f"a network must be {_FORMS}", file=path))

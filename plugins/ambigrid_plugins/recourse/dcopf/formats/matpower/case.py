@@ -1,0 +1,153 @@
+"""A case's tables as named rows, without what is out of service."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from ambigrid.errors import Faults, InputError
+from ambigrid_plugins.recourse.dcopf.formats.matpower.columns import COLUMNS, LEAST_COLUMNS
+from ambigrid_plugins.recourse.dcopf.formats.matpower.expressions import Matrix
+from ambigrid_plugins.recourse.dcopf.formats.matpower.script import Script
+
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
+_COSTS = {"gen": "gencost", "dcline": "dclinecost"}
+_READ = (*_REQUIRED, "ne_branch", "dcline", *_COSTS.values())
+_ISOLATED = 4
+_ENDS = ("GEN_BUS", "F_BUS", "T_BUS")
+_BRANCH = ("F_BUS", "T_BUS", "BR_R", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS", "ANGMIN", "ANGMAX")
+_USED = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS", "BUS_AREA"),
+    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),
+    "branch": _BRANCH,
+    "ne_branch": (*_BRANCH, "CONSTRUCTION_COST"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX", "LOSS0", "LOSS1"),
+}
+_NEEDED_NAMES = ("F_BUS", "T_BUS", "BR_X", "RATE_A", "CONSTRUCTION_COST")
+
+
+@attrs.frozen
+class Row:
+    #: Its position in the file's table, from 1, rows out of service included.
+    number: int
+    place: str
+    values: dict[str, float]
+
+    def __getitem__(self, column: str) -> float:
+        """A column that the table lacks is 0, which MATPOWER takes as "none"."""
+        return self.values.get(column, 0.0)
+
+
+@attrs.frozen
+class Case:
+    base_mva: float
+    rows: dict[str, list[Row]]
+    #: For "gen" and "dcline": the place and numbers of each row's cost, if the file gives any.
+    costs: dict[str, list[tuple[str, list[float]]]]
+    #: What the file holds and the model has no use for.
+    left_out: list[str]
+
+
+def case_of(script: Script, path: Path) -> Case:
+    fields = script.fields
+    tables = _tables(fields, path)
+    if script.version == "1":  # its later columns are results, not angle limits
+        tables["branch"] = attrs.evolve(tables["branch"], values=tables["branch"].values[:, :11])
+    faults = Faults()
+    all_rows = {name: list(_rows(name, tables[name], faults, path)) for name in _USED}
+    isolated = {row["BUS_I"] for row in all_rows["bus"] if row["BUS_TYPE"] == _ISOLATED}
+    rows = {"bus": [row for row in all_rows["bus"] if row["BUS_TYPE"] != _ISOLATED]}
+    isolated -= {row["BUS_I"] for row in rows["bus"]}
+    rows |= {
+        name: [row for row in all_rows[name] if _in_service(row, isolated)] for name in _USED if name != "bus"
+    }
+    for name, columns in _USED.items():
+        for row in rows[name]:
+            for cause in _flaws(row, columns):
+                faults.add(cause, row.place, path)
+    costs = {name: _costs(name, tables, faults, path) for name in _COSTS}
+    faults.raise_any()
+    left_out = [f"mpc.{name}" for name in fields if name not in _READ]
+    if isolated:
+        left_out.append(f"isolated buses (type 4), {len(isolated)} in all, with their load and connections")
+    left_out += _unused_columns(rows["gen"], costs["gen"], len(all_rows["gen"]))
+    return Case(float(tables["baseMVA"].values.item()), rows, costs, left_out)
+
+
+def _tables(fields: dict[str, Matrix | InputError], path: Path) -> dict[str, Matrix]:
+    faults = Faults()
+    tables = {}
+    for name in _READ:
+        if name in _REQUIRED and name not in fields:
+            faults.add(f"has no mpc.{name}, which every MATPOWER case needs", file=path)
+        table = fields.get(name, Matrix(np.empty((0, 0)), []))
+        if isinstance(table, InputError):
+            for fault in table.faults:
+                faults.add(f"{fault.cause} (for mpc.{name})", fault.place, path)
+        else:
+            tables[name] = table
+    faults.raise_any()
+    base = tables["baseMVA"]
+    if base.values.size != 1 or not 0 < base.values.item() < math.inf:
+        faults.add(
+            "mpc.baseMVA must be one positive number", f"line {base.lines[0]}" if base.lines else "", path
+        )
+    faults.raise_any()
+    return tables
+
+
+def _rows(name: str, table: Matrix, faults: Faults, path: Path) -> Iterator[Row]:
+    if not table.values.size:
+        return
+    columns, width, place = COLUMNS[name], table.values.shape[1], f"line {table.lines[0]}"
+    if name == "ne_branch" and table.column_names:
+        columns = tuple(column.upper() for column in table.column_names)
+        if not len(set(columns)) == len(columns) == width:
+            faults.add(f"%column_names% must name each of the {width} columns once", place, path)
+        elif missing := [column.lower() for column in _NEEDED_NAMES if column not in columns]:
+            faults.add(f"%column_names% lacks {', '.join(missing)}", place, path)
+    elif name == "ne_branch" and width > len(columns):
+        faults.add(
+            f"mpc.ne_branch has {width} columns, not 14: name them in a %column_names% line", place, path
+        )
+    elif width < LEAST_COLUMNS[name]:
+        faults.add(f"mpc.{name} needs at least {LEAST_COLUMNS[name]} columns, but has {width}", place, path)
+    for number, (line, values) in enumerate(zip(table.lines, table.values.tolist(), strict=True), 1):
+        yield Row(number, f"line {line}", dict(zip(columns, values, strict=False)))
+
+
+def _in_service(row: Row, isolated: set[float]) -> bool:
+    switched_off = row.values.get("GEN_STATUS", 1) <= 0 or row.values.get("BR_STATUS", 1) == 0
+    return not switched_off and not any(row.values.get(end) in isolated for end in _ENDS)
+
+
+def _flaws(row: Row, columns: tuple[str, ...]) -> Iterator[str]:
+    for column in columns:
+        value = row[column]
+        if math.isnan(value):
+            yield f"{column} is NaN"
+        elif column in (*_ENDS, "BUS_I") and not value.is_integer():
+            yield f"{column} must be a whole number, not {value:g}"
+        elif column in ("RATE_A", "TAP", "BR_STATUS") and value < 0:
+            yield f"{column} must not be negative, but is {value:g}"
+        elif column == "PMIN" and value > row["PMAX"]:
+            yield f"PMIN ({value:g}) is above PMAX ({row['PMAX']:g})"
+
+
+def _costs(name: str, tables: dict[str, Matrix], faults: Faults, path: Path) -> list[tuple[str, list[float]]]:
+    table, count = tables[_COSTS[name]], len(tables[name].lines)
+    if count and len(table.lines) not in (0, count, 2 * count):
+        cause = f"mpc.{_COSTS[name]} has {len(table.lines)} rows, but mpc.{name} has {count}"
+        faults.add(cause, f"line {table.lines[0]}", path)
+    return [(f"line {line}", row) for line, row in zip(table.lines, table.values.tolist(), strict=True)]
+
+
+def _unused_columns(units: list[Row], costs: list[tuple[str, list[float]]], count: int) -> Iterator[str]:
+    if any(row[column] for row in units for column in ("RAMP_AGC", "RAMP_10", "RAMP_30")):
+        yield "ramp rates"
+    if costs and any(any(costs[row.number - 1][1][1:3]) for row in units):
+        yield "start-up and shut-down costs"
+    if len(costs) > count:
+        yield "costs of reactive power"

@@ -1,0 +1,109 @@
+"""Cut MATLAB text into statements of tokens."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from ambigrid.errors import Fault, InputError
+
+
+class Token(NamedTuple):
+    #: "number", "name", "string", "symbol", or "row" for a whole line of plain numbers in a matrix.
+    kind: str
+    text: str
+    line: int
+    #: Whether white space comes before it, which separates elements in a matrix.
+    spaced: bool = True
+    numbers: tuple[float, ...] = ()
+
+
+class Statement(NamedTuple):
+    tokens: list[Token]
+    #: The words of a `%column_names%` comment above it.
+    column_names: tuple[str, ...]
+
+
+_TOKEN = re.compile(
+    r"""(?P<space>\s*)(?:
+        (?P<comment>[%\#]|$)
+      | (?P<continuation>\.\.\.)
+      | (?P<number>(?:[0-9]+(?:\.(?!\.\.|[*/^'])[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)
+      | (?P<name>[A-Za-z]\w*)
+      | (?P<string>(?<![\w)\]}'.])'(?:[^']|'')*+'|"(?:[^"]|"")*+")
+      | (?P<symbol>\.[*/^']|[=~<>!]=|.)
+    )""",
+    re.VERBOSE,
+)
+_PLAIN_ROW = re.compile(r"([0-9.eE+\- \t]*+(?:,[ \t]*+[0-9.eE+\-][0-9.eE+\- \t]*+)*+);?\s*+(?:%.*)?")
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+def refusal(cause: str, line: int) -> InputError:
+    return InputError(Fault(cause, f"line {line}"))
+
+
+def statements(text: str) -> Iterator[Statement]:
+    tokens: list[Token] = []
+    opened: list[Token] = []
+    names: tuple[str, ...] = ()
+    for number, line in _outside_block_comments(text):
+        at_row_start = opened and opened[-1].text == "[" and tokens[-1].text in ("[", ";")
+        if at_row_start and (row := _plain_row(line)):
+            tokens += Token("row", "", number, numbers=row), Token("symbol", ";", number)
+            continue
+        if not tokens and line.lstrip().startswith("%column_names%"):
+            names = tuple(line.partition("%column_names%")[2].split())
+        for token in _line_tokens(line, number):
+            if token.text in (";", ",") and not opened:
+                if tokens:
+                    yield Statement(tokens, names)
+                    tokens, names = [], ()
+                continue
+            tokens.append(token)
+            if token.text in _CLOSERS:
+                opened.append(token)
+            elif token.text in _CLOSERS.values() and not (
+                opened and _CLOSERS[opened.pop().text] == token.text
+            ):
+                raise refusal(f"{token.text!r} closes nothing", number)
+            elif token.text == "=" and opened and opened[-1].text != "(":
+                raise refusal(f"{opened[-1].text!r} is not closed before line {number}", opened[-1].line)
+    if opened:
+        raise refusal(f"{opened[0].text!r} is never closed; is the file cut short?", opened[0].line)
+    if tokens:
+        yield Statement(tokens, names)
+
+
+def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
+    opened: list[int] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        mark = line.strip()
+        if mark in ("%{", "#{"):
+            opened.append(number)
+        elif not opened:
+            yield number, line
+        elif mark in ("%}", "#}"):
+            opened.pop()
+    if opened:
+        raise refusal("this block comment is never closed", opened[0])
+
+
+def _plain_row(line: str) -> tuple[float, ...]:
+    """The quick way through nearly every line of a case."""
+    if match := _PLAIN_ROW.fullmatch(line):
+        with suppress(ValueError):
+            return tuple(map(float, match[1].replace(",", " ").split()))
+    return ()
+
+
+def _line_tokens(line: str, number: int) -> Iterator[Token]:
+    """The line's tokens. Its end counts as a semicolon, unless `...` continues it."""
+    for match in _TOKEN.finditer(line):
+        kind = str(match.lastgroup)
+        if kind == "continuation":
+            return
+        if kind == "comment":
+            yield Token("symbol", ";", number)
+            return
+        yield Token(kind, match[kind], number, bool(match["space"]) or match.start() == 0)

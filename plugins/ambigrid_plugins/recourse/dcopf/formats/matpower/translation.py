@@ -1,0 +1,147 @@
+"""What each row of a case means in a DC power flow."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+import attrs
+
+from ambigrid.errors import Faults
+from ambigrid.tables import Table, check_limit
+from ambigrid_plugins.recourse.dcopf.formats.matpower.case import Case, Row
+from ambigrid_plugins.recourse.dcopf.formats.matpower.costs import Cost, cost_of
+
+MAX_CURVE_POINTS = 2_000_000
+Cells = dict[str, str | float | None]
+_ALWAYS = {
+    "buses": ("bus", "load_mw"),
+    "generators": ("name", "bus", "capacity_mw", "cost_per_mwh"),
+    "lines": ("name", "from_bus", "to_bus", "reactance_pu", "capacity_mw"),
+}
+
+
+@attrs.frozen
+class Translation:
+    case: Case
+    path: Path
+    powermodels: bool
+    cost_segments: int | None
+    _rows: dict[str, list[tuple[str, Cells]]] = attrs.field(factory=lambda: {name: [] for name in _ALWAYS})
+    _faults: Faults = attrs.field(factory=Faults)
+
+    def tables(self) -> dict[str, Table]:
+        rows = self.case.rows
+        for row in rows["bus"]:
+            cells = {"load_mw": row["PD"], "area": row["BUS_AREA"], "shunt_mw": row["GS"] or None}
+            self._add("buses", row.place, bus=row["BUS_I"], **cells)
+        for row in rows["gen"]:
+            self._add_generator(row)
+        for row in rows["branch"]:
+            self._add("lines", row.place, name=f"L{row.number}", **self._line(row))
+        for row in rows["ne_branch"]:
+            self._add(
+                "candidates",
+                row.place,
+                name=f"C{row.number}",
+                **self._line(row),
+                cost=row["CONSTRUCTION_COST"],
+            )
+        for row in rows["dcline"]:
+            self._add_link(row)
+        self._faults.raise_any()
+        return {name: self._table(name) for name in self._rows}
+
+    def _add(self, table: str, place: str, /, **cells: str | float | None) -> None:
+        self._rows.setdefault(table, []).append((place, cells))
+
+    def _table(self, name: str) -> Table:
+        rows = self._rows[name]
+        filled = (column for _, cells in rows for column, value in cells.items() if value is not None)
+        header = list(dict.fromkeys([*_ALWAYS.get(name, ()), *filled]))
+        values = ([cells.get(column) for column in header] for _, cells in rows)
+        return Table.of(self.path, header, values, (place for place, _ in rows))
+
+    @cached_property
+    def _load(self) -> float:
+        return sum(abs(row["PD"]) for row in self.case.rows["bus"])
+
+    def _cost(self, table: str, row: Row, low: float, high: float) -> tuple[str, Cost]:
+        if not self.case.costs[table]:
+            return row.place, Cost()
+        place, numbers = self.case.costs[table][row.number - 1]
+        cost = Cost()
+        with self._faults.gather(place, self.path):
+            cost = cost_of(numbers, low, high, self.cost_segments, self._load)
+        points = len(cost.curve) + sum(len(self._rows.get(name, ())) for name in ("cost_curves", "links"))
+        check_limit(points, MAX_CURVE_POINTS, "points on cost curves; lower cost_segments", self.path)
+        return place, cost
+
+    def _add_generator(self, row: Row) -> None:
+        name = f"G{row.number}"
+        place, cost = self._cost("gen", row, row["PMIN"], row["PMAX"])
+        self._add(
+            "generators",
+            row.place,
+            name=name,
+            bus=row["GEN_BUS"],
+            capacity_mw=row["PMAX"],
+            cost_per_mwh=None if cost.curve else cost.per_mwh,
+            min_mw=row["PMIN"] or None,
+            fixed_cost_per_h=cost.per_h or None,
+        )
+        for mw, per_h in cost.curve:
+            self._add("cost_curves", place, generator=name, mw=mw, cost_per_h=per_h)
+
+    def _line(self, row: Row) -> Cells:
+        low, high = row["ANGMIN"], row["ANGMAX"]
+        limited = bool(low or high)
+        return {
+            "from_bus": row["F_BUS"],
+            "to_bus": row["T_BUS"],
+            "reactance_pu": self._reactance(row) * (100 / self.case.base_mva),
+            "capacity_mw": row["RATE_A"] or math.inf,
+            "shift_deg": None if self.powermodels else row["SHIFT"] or None,
+            "angle_min_deg": low if limited and low > -360 else None,
+            "angle_max_deg": high if limited and high < 360 else None,
+        }
+
+    def _reactance(self, row: Row) -> float:
+        resistance, reactance = row["BR_R"], row["BR_X"]
+        if not self.powermodels:
+            return reactance * (row["TAP"] or 1)
+        if resistance and not reactance:
+            cause = (
+                "BR_X is 0 and BR_R is not, so the line would carry nothing under the powermodels convention"
+            )
+            self._faults.add(f"{cause}; give it a reactance, or switch it off", row.place, self.path)
+        return reactance + resistance * resistance / reactance if reactance else 0.0
+
+    def _add_link(self, row: Row) -> None:
+        """A convex cost becomes parallel links, one for each piece, which fill from the cheapest."""
+        efficiency, loss = 1 - row["LOSS1"], row["LOSS0"]
+        low, high = row["PMIN"], row["PMAX"]
+        if self.powermodels and efficiency > 0:  # a negative limit holds at the end that then sends
+            low, high = ((limit + loss) / efficiency if limit < 0 else limit for limit in (low, high))
+        _, cost = self._cost("dcline", row, low, high)
+        pieces = [(low, high, cost.per_mwh, cost.per_h)] if not cost.curve else []
+        for (start, start_cost), (end, end_cost) in pairwise(cost.curve):
+            slope = (end_cost - start_cost) / (end - start)
+            pieces.append(
+                (0, end - start, slope, 0) if pieces else (start, end, slope, start_cost - slope * start)
+            )
+        for at, (least, most, per_mwh, per_h) in enumerate(pieces):
+            self._add(
+                "links",
+                row.place,
+                name=f"DC{row.number}" + (f"-{at + 1}" if at else ""),
+                from_bus=row["F_BUS"],
+                to_bus=row["T_BUS"],
+                capacity_mw=most,
+                min_mw=least,
+                efficiency=efficiency,
+                loss_mw=None if at else loss or None,
+                cost_per_mwh=per_mwh or None,
+                fixed_cost_per_h=per_h or None,
+                allow_gain="true" if efficiency > 1 or (efficiency < 1 and least < 0) else None,
+            )

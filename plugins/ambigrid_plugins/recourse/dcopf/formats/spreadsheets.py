@@ -1,0 +1,111 @@
+"""A network as a folder with a file for each table, or a workbook with a sheet for each."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+
+from ambigrid import tables
+from ambigrid.errors import Fault, Faults, InputError
+from ambigrid.tables import Headings, Table, column_key
+from ambigrid_plugins.recourse.dcopf.components import SCHEMAS
+
+logger = logging.getLogger(__name__)
+
+#: The files of a folder that may hold a table. Those that cannot be read are refused, never passed over.
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+def read_table(path: Path, name: str) -> Table:
+    """The table `name` from a CSV file, or from its sheet of a workbook."""
+    return tables.read_table(path, _headings(name), name)
+
+
+def table_files(folder: Path) -> dict[str, Path]:
+    """The files in `folder` that are named after a table."""
+    files = _listing(folder)
+    return {name: folder / file for name, file in _match(files, folder).items()}
+
+
+def read_folder(folder: Path) -> dict[str, Table]:
+    files = table_files(folder)
+    _check_unused(_listing(folder), {name: file.name for name, file in files.items()}, folder)
+    texts = [file for file in files.values() if not tables.is_workbook(file)]
+    faults = Faults()
+    found = {}
+    for name, file in files.items():
+        with faults.gather():
+            found[name] = tables.read_table(file, _headings(name), name, siblings=texts)
+    faults.raise_any()
+    return found
+
+
+def read_workbook(path: Path) -> dict[str, Table]:
+    titles: dict[str, str] = {}
+
+    def wanted(all_titles: list[str]) -> list[str]:
+        stems = {title: title for title in all_titles}
+        titles.update(_match(stems, path))
+        _check_unused(stems, titles, path)
+        if unused := [title for title in all_titles if title not in titles.values()]:
+            logger.warning("%s: these sheets are no tables of a network: %s", path, _quoted(unused))
+        return list(titles.values())
+
+    sheets = tables.read_sheets(path, wanted)
+    faults = Faults()
+    found = {}
+    for name, title in titles.items():
+        if sheets[title].records or name == "buses":
+            with faults.gather():
+                found[name] = sheets[title].table(_headings(name))
+    faults.raise_any()
+    return found
+
+
+def _headings(name: str) -> Headings:
+    return Headings(SCHEMAS[name].names, SCHEMAS[name].labels)
+
+
+def _listing(folder: Path) -> dict[str, str]:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(Fault(f"cannot be read: {error.strerror}", file=folder)) from error
+    # Hidden files and Excel's lock files are named after the file that they belong to.
+    return {
+        file.name: file.stem
+        for file in files
+        if file.suffix.lower() in _SUFFIXES and file.name[0] not in ".~"
+    }
+
+
+def _match(stems: dict[str, str], where: Path) -> dict[str, str]:
+    """For each table, the file or sheet that holds it."""
+    names = Headings(SCHEMAS)
+    matched: dict[str, str] = {}
+    for title, stem in stems.items():
+        name = names.key(stem)
+        if name in SCHEMAS and matched.setdefault(name, title) != title:
+            raise InputError(
+                Fault(f"both {matched[name]!r} and {title!r} hold the {name}: keep one", file=where)
+            )
+    return matched
+
+
+def _check_unused(stems: dict[str, str], matched: dict[str, str], where: Path) -> None:
+    """A misspelt name would leave a whole table out, and the answer would still look right."""
+    absent = [name for name in SCHEMAS if name not in matched]
+    unused = {title: column_key(stem) for title, stem in stems.items() if title not in matched.values()}
+    if "buses" in absent:
+        others = f", only {_quoted(stems)}" if stems else ""
+        raise InputError(Fault(f"is no network: it has no table named buses{others}", file=where))
+    for title, key in unused.items():
+        close = difflib.get_close_matches(key, SCHEMAS, n=1, cutoff=0.8)
+        meant = close or [name for name in SCHEMAS if name in key]
+        if meant and meant[0] in absent:
+            logger.warning("%s: %r is not read; should it be named %r?", where, title, meant[0])
+
+
+def _quoted(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(map(repr, listed[:12])) + (", ..." if len(listed) > 12 else "")

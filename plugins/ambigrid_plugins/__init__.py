@@ -1,0 +1,1 @@
+"""The built-in plugins. They register through the entry-point group `ambigrid`, like anyone's."""

@@ -1,0 +1,1 @@
+"""The five interfaces, one a module. Import them from `ambigrid`."""

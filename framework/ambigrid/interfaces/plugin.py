@@ -2,7 +2,7 @@ from abc import ABC
 from typing import ClassVar
 
 
-class Plugin(ABC):  # noqa: B024
+class Plugin(ABC):
     """What the five interfaces share.
 
     A plugin is a frozen attrs class whose fields are its options in the study file. A field's

@@ -77,4 +77,6 @@ class Program:
         """A vector y as one array per variable."""
         padded = np.append(values, np.nan)
         arrays = {name: at.copy(data=padded[at.to_numpy()]) for name, at in self.columns.items()}
-        return xr.merge([array.rename(name) for name, array in arrays.items()], join="outer", compat="override")
+        return xr.merge(
+            [array.rename(name) for name, array in arrays.items()], join="outer", compat="override"
+        )

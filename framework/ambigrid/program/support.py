@@ -25,5 +25,7 @@ class Support:
         return {name: point[ends[k] : ends[k + 1]] for k, name in enumerate(self.factors)}
 
     def show(self, point: Floats) -> str:
-        parts = [f"{name} = [{', '.join(f'{v:g}' for v in part)}]" for name, part in self.split(point).items()]
+        parts = [
+            f"{name} = [{', '.join(f'{v:g}' for v in part)}]" for name, part in self.split(point).items()
+        ]
         return ", ".join(parts) or "the only point"

@@ -1,0 +1,3 @@
+from ambigrid.cli import main
+
+main()

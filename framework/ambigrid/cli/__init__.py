@@ -1,0 +1,45 @@
+"""The command line. Nothing here imports a numerical library until a command runs."""
+
+import importlib
+import pkgutil
+from typing import Annotated
+
+import typer
+
+from ambigrid.cli import commands
+from ambigrid.cli.guard import guarded
+
+_FIRST = ("solve", "evaluate", "simulate", "compare", "report", "validate", "init")
+
+
+def build_app() -> typer.Typer:
+    """Each module of `commands` holds one function of its own name."""
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_options)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
+        command = getattr(importlib.import_module(f"{commands.__name__}.{name}"), name)
+        app.command(name.replace("_", "-"))(guarded(command))
+    return app
+
+
+def main() -> None:
+    build_app()(prog_name="ambigrid")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"ambigrid {version('ambigrid')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find the plan of least worst-case expected cost, and prove its gap."""

@@ -1,0 +1,54 @@
+"""Turns errors into messages and exit codes, and warnings into lines on standard error."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import ParamSpec
+
+import typer
+
+from ambigrid.cli.terminal import say
+from ambigrid.errors import AmbigridError, InputError
+
+FAILED, BAD_INPUT, STOPPED = 1, 2, 3
+_MOST_FAULTS = 50
+
+Arguments = ParamSpec("Arguments")
+
+
+class _Warnings(logging.Handler):
+    """Shows each warning once, though every scenario may raise it."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            say(f"warning: {message}", "yellow")
+
+
+def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    @functools.wraps(command)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        handler = _Warnings()
+        logging.getLogger().addHandler(handler)
+        try:
+            command(*args, **kwargs)
+        except InputError as error:
+            for fault in error.faults[:_MOST_FAULTS]:
+                say(f"error: {fault}", "red")
+            if len(error.faults) > _MOST_FAULTS:
+                say(f"... and {len(error.faults) - _MOST_FAULTS:,} more faults", "red")
+            raise typer.Exit(BAD_INPUT) from None
+        except AmbigridError as error:
+            say(f"error: {error}", "red")
+            raise typer.Exit(FAILED) from None
+        except KeyboardInterrupt:
+            say("interrupted", "yellow")
+            raise typer.Exit(STOPPED) from None
+        finally:
+            logging.getLogger().removeHandler(handler)
+
+    return run

@@ -1,0 +1,56 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ambigrid.errors import Faults, InputError
+
+if TYPE_CHECKING:
+    from ambigrid.program import Plan
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, or a bare network.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study. Repeatable."),
+]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run the Python file that the study names.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the result and its tables here.")
+]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", min=1, metavar="N", help="How many cores to use; by default all.")
+]
+Build = Annotated[
+    str | None, typer.Option("--build", metavar="C1,C6=2", help='What the plan builds; "" builds nothing.')
+]
+PlanFile = Annotated[
+    Path | None, typer.Option("--plan", metavar="FILE", help="Take the plan from a result.json.")
+]
+
+
+def chosen_plan(build: str | None, plan_file: Path | None) -> "Plan":
+    """The plan that `--build` or `--plan` names."""
+    from ambigrid.results import read_plan
+
+    if build is not None and plan_file is None:
+        return _parse_build(build)
+    if plan_file is not None and build is None:
+        return read_plan(plan_file)
+    raise InputError("give the plan with either --build or --plan")
+
+
+def _parse_build(text: str) -> dict[str, float]:
+    plan, faults = {}, Faults()
+    for item in filter(None, map(str.strip, text.split(","))):
+        name, amount = map(str.strip, item.rsplit("=", 1)) if "=" in item else (item, "1")
+        if name in plan:
+            faults.add(f"{name!r} is named twice; write {name}=2 for two", "--build")
+        try:
+            plan[name] = float(amount)
+        except ValueError:
+            faults.add(f"the amount of {name!r} must be a number, not {amount!r}", "--build")
+    faults.raise_any()
+    return plan

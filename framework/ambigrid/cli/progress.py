@@ -1,0 +1,93 @@
+"""A run's progress on standard error: a live table on a terminal, plain lines elsewhere."""
+
+import time
+from types import TracebackType
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+
+from ambigrid.cli.terminal import console, money, percent, plain, say, table
+from ambigrid.events import BoundsMoved, Event, IterationDone, Note, Started
+from ambigrid.results import Bounds
+
+_HEADINGS = ("iter", "lower", "upper", "gap", "inner", "added", "master s", "oracle s", "total s")
+_LINE = "{:>4} {:>14} {:>14} {:>9} {:>9} {:>6} {:>9} {:>9} {:>8}"
+_PLAIN_SECONDS = 5.0
+_MOST_SCENARIOS = 4
+
+
+class Progress:
+    """A listener for the length of a `with` block."""
+
+    def __init__(self) -> None:
+        self._lines: list[tuple[str, ...]] = []
+        self._bounds: Bounds | None = None
+        self._heard = self._printed = time.monotonic()
+        self._printed_headings = False
+        screen = console(stderr=True)
+        self._live = (
+            Live(console=screen, get_renderable=self._render, redirect_stdout=False)
+            if screen.is_terminal
+            else None
+        )
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._bounds = None
+        if self._live:
+            self._live.stop()
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Started):
+            say(event.study, "bold")
+            if self._live:
+                self._live.start()
+        elif isinstance(event, Note):
+            self._note(event.text)
+        elif isinstance(event, BoundsMoved):
+            self._bounds, self._heard = event.bounds, time.monotonic()
+            if not self._live and self._heard - self._printed >= _PLAIN_SECONDS:
+                self._print(_moving(event.bounds, 0.0))
+        elif isinstance(event, IterationDone):
+            if not self._live:
+                self._print(_finished(event))
+            self._lines.append(_finished(event))
+
+    def _note(self, text: str) -> None:
+        if self._live:
+            self._live.console.print(plain(text))
+        else:
+            say(text)
+
+    def _print(self, line: tuple[str, ...]) -> None:
+        if not self._printed_headings:
+            say(_LINE.format(*_HEADINGS))
+            self._printed_headings = True
+        say(_LINE.format(*line))
+        self._printed = time.monotonic()
+
+    def _render(self) -> RenderableType:
+        if self._bounds is None:
+            return table(_HEADINGS, self._lines, left=()) if self._lines else Group()
+        # A live display that is taller than the screen cannot be redrawn.
+        recent = self._lines[-max(1, console(stderr=True).height - 6) :]
+        return table(_HEADINGS, [*recent, _moving(self._bounds, time.monotonic() - self._heard)], left=())
+
+
+def _bounds(bounds: Bounds) -> tuple[str, ...]:
+    return money(bounds.lower_bound), money(bounds.upper_bound), percent(bounds.gap)
+
+
+def _moving(bounds: Bounds, age: float) -> tuple[str, ...]:
+    return ("...", *_bounds(bounds), "", "", "", "", f"{bounds.seconds + age:.1f}")
+
+
+def _finished(event: IterationDone) -> tuple[str, ...]:
+    done, rounds = event.iteration, list(event.iteration.inner_iterations.values())
+    inner = (
+        "/".join(map(str, rounds)) if len(rounds) <= _MOST_SCENARIOS else f"{min(rounds)} to {max(rounds)}"
+    )
+    times = (f"{seconds:.1f}" for seconds in (done.master_seconds, done.oracle_seconds, done.seconds))
+    return (str(event.number), *_bounds(done), inner or "-", str(done.points_added), *times)

@@ -1,0 +1,165 @@
+"""The record of a run: its best bounds, its best plan, and what it would need to go on."""
+
+import math
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Floats
+from ambigrid.engine.bounds import Evaluation, ScenarioBounds, require_ordered
+from ambigrid.engine.problem import Problem
+from ambigrid.events import BoundsMoved, Event, IterationDone, Listener, Note
+from ambigrid.interfaces.ambiguity import Atom
+from ambigrid.results import Bounds, Iteration, known
+from ambigrid.solvers import Stopped
+
+_HISTORY_SECONDS = 0.1
+
+
+@attrs.frozen(eq=False)
+class State:
+    """All that a ledger holds, at one moment."""
+
+    lower: float = -math.inf
+    best: Evaluation | None = None
+    #: The latest plan that looked promising, evaluated or not.
+    trial: Floats | None = None
+    #: By scenario, the points that were worth keeping.
+    points: Mapping[str, tuple[Atom, ...]] = attrs.field(factory=dict)
+    #: By strategy, whatever else it wants back after a resume, as JSON values.
+    notes: Mapping[str, Any] = attrs.field(factory=dict)
+    iterations: tuple[Iteration, ...] = ()
+    history: tuple[Bounds, ...] = ()
+    seconds: float = 0.0
+
+    @property
+    def upper(self) -> float:
+        return self.best.upper if self.best else math.inf
+
+    @property
+    def estimate(self) -> float:
+        return self.best.estimate if self.best else math.inf
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.seconds, known(min(self.lower, self.upper)), known(self.upper))
+
+
+class Ledger:
+    """Where a strategy reports. It keeps the best of what it is told, and any thread may tell it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        listener: Listener | None = None,
+        state: State | None = None,
+        one_plan: bool = False,
+    ) -> None:
+        """With `one_plan`, the bounds are on a given plan's cost, not on the optimum."""
+        self._problem, self._listener, self._one_plan = problem, listener, one_plan
+        self._state = state or State()
+        self._earlier_iterations = len(self._state.iterations)
+        self._began = time.monotonic() - self._state.seconds
+        self._lock = threading.RLock()
+
+    @property
+    def state(self) -> State:
+        return attrs.evolve(self._state, seconds=time.monotonic() - self._began)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the gap asked for is reached."""
+        return self.closes(self._state.estimate)
+
+    def closes(self, upper: float) -> bool:
+        return math.isfinite(upper) and upper - self._state.lower <= self._problem.settings.allowed_gap(upper)
+
+    def raise_lower(self, bound: float) -> bool:
+        """Report a proven lower bound on the optimum. Returns `closed`."""
+        with self._lock:
+            if bound > self._state.lower:
+                self._move(lower=float(bound))
+        return self.closed
+
+    def offer(self, plan: Floats, scenarios: Mapping[str, ScenarioBounds]) -> Evaluation:
+        """Report bounds on a plan's cost in every scenario. Returns all that is known of that plan."""
+        weights = {scenario.name: scenario.weight for scenario in self._problem.scenarios}
+        offered = Evaluation(plan, float(self._problem.first_stage.cost @ plan), weights, dict(scenarios))
+        with self._lock:
+            best = self._state.best
+            if best and np.array_equal(best.plan, plan):
+                offered = best.merged(offered)
+            elif best and _rank(best) <= _rank(offered):
+                return offered
+            self._move(best=offered, lower=offered.lower if self._one_plan else self._state.lower)
+        return offered
+
+    def suggest(self, plan: Floats) -> None:
+        """Name a promising plan. If the run is stopped, it gets a quick evaluation."""
+        self._change(trial=plan)
+
+    def keep_points(self, points: Mapping[str, Iterable[Atom]]) -> None:
+        self._change(points={name: tuple(atoms) for name, atoms in points.items()})
+
+    def keep_notes(self, strategy: str, notes: Any) -> None:
+        with self._lock:
+            self._change(notes={**self._state.notes, strategy: notes})
+
+    def say(self, text: str) -> None:
+        self.send(Note(text))
+
+    def end_iteration(
+        self,
+        master_seconds: float = 0.0,
+        oracle_seconds: float = 0.0,
+        inner_iterations: Mapping[str, int] | None = None,
+        points_added: int = 0,
+    ) -> None:
+        """Record one line of the iteration table. Raises `Stopped` if the gap is open and a limit is hit."""
+        with self._lock:
+            now = self.state.bounds
+            work = master_seconds, oracle_seconds, dict(inner_iterations or {}), points_added
+            iteration = Iteration(now.seconds, now.lower_bound, now.upper_bound, *work)
+            self._change(iterations=(*self._state.iterations, iteration))
+            self.send(IterationDone(len(self._state.iterations), iteration))
+        if self.closed:
+            return
+        stop = self._problem.solver.stop
+        if len(self._state.iterations) - self._earlier_iterations == self._problem.settings.iteration_limit:
+            stop.request("iteration_limit")
+        if stop.reason:
+            raise Stopped
+
+    def send(self, event: Event) -> None:
+        with self._lock:
+            if self._listener:
+                self._listener(event)
+
+    def silence(self) -> None:
+        """Send no more events: the run has been reported."""
+        with self._lock:
+            self._listener = None
+
+    def _change(self, **changes: Any) -> None:
+        with self._lock:
+            self._state = attrs.evolve(self._state, **changes)
+
+    def _move(self, **changes: Any) -> None:
+        state = attrs.evolve(self.state, **changes)
+        if state.best and math.isfinite(state.upper):
+            require_ordered(
+                state.lower, state.upper, abs(state.upper) + abs(state.best.investment), "the cost"
+            )
+        history = state.history
+        if len(history) > 2 and state.seconds - history[-2].seconds < _HISTORY_SECONDS:
+            history = history[:-1]
+        self._state = attrs.evolve(state, history=(*history, state.bounds))
+        self.send(BoundsMoved(state.bounds))
+
+
+def _rank(evaluation: Evaluation) -> tuple[float, float]:
+    return evaluation.estimate, evaluation.lower

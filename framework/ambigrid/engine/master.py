@@ -1,0 +1,141 @@
+"""The master problem: the plan, the sets' duals, and one copy of the recourse for each point."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Floats, Ints
+from ambigrid.engine.ambiguity import Prices
+from ambigrid.engine.plans import add_first_stage
+from ambigrid.engine.problem import Problem
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.errors import InputError
+from ambigrid.interfaces.ambiguity import Atom
+from ambigrid.solvers import Infeasible, LinearModel, MipOptions, Unbounded
+
+NO_OPERABLE_PLAN = "no plan can be operated at every point: the second stage is infeasible whatever is built"
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """The master's best solution."""
+
+    plan: Floats
+    objective: float
+    prices: Mapping[str, Prices]
+
+
+@attrs.frozen(eq=False)
+class _Copy:
+    """The recourse at one point. Its last column is its cost."""
+
+    columns: Ints
+    rows: Ints
+
+
+class Block:
+    """One scenario's part of the master: min base + upper'above - lower'below, with for each atom
+
+    base + (above - below)'features >= cost weight * the cost of the copy at its point.
+    """
+
+    def __init__(self, model: LinearModel, plan: Ints, scenario: Subproblem) -> None:
+        self._model, self._plan, self._scenario = model, plan, scenario
+        self._unit = _money_unit(scenario.program.cost)
+        weight, ambiguity = scenario.weight * self._unit, scenario.ambiguity
+        self._base = model.add_columns(1, weight, lower=-np.inf)
+        self._above, self._below = (
+            model.add_columns(
+                len(side), weight * np.where(finite, side, 0), upper=np.where(finite, np.inf, 0)
+            )
+            for side in (ambiguity.upper, -ambiguity.lower)
+            for finite in [np.isfinite(side)]
+        )
+        self._copies: dict[tuple[float, ...], _Copy] = {}
+        self._rows: dict[Atom, Ints] = {}
+        self._required: set[tuple[float, ...]] = set()
+
+    @property
+    def atoms(self) -> list[Atom]:
+        return list(self._rows)
+
+    def add(self, atoms: Iterable[Atom]) -> None:
+        ambiguity = self._scenario.ambiguity
+        for atom in ambiguity.with_siblings(atoms):
+            if atom not in self._rows:
+                features, cost = ambiguity.features([atom]), self._copy(atom.point).columns[-1:]
+                terms = [([[1.0]], self._base), (features, self._above), (-features, self._below)]
+                self._rows[atom] = self._model.add_rows(
+                    [*terms, ([-ambiguity.cost_weights([atom])], cost)], 0
+                )
+
+    def require_operable(self, point: Floats) -> bool:
+        """A feasibility cut: admit only plans that can be operated here. Returns whether it is new."""
+        key = tuple(point.tolist())
+        new = key not in self._copies
+        self._required.add(key)
+        self._copy(key)
+        return new
+
+    def drop(self, atoms: Iterable[Atom]) -> None:
+        """Free the atoms' rows and fix their copies' columns, which presolve then removes."""
+        for atom in atoms:
+            self._model.set_row_bounds(self._rows.pop(atom), -np.inf, np.inf)
+        for point in set(self._copies) - self._required - {atom.point for atom in self._rows}:
+            copy = self._copies.pop(point)
+            self._model.set_row_bounds(copy.rows, -np.inf, np.inf)
+            self._model.set_column_bounds(copy.columns, 0, 0)
+
+    def prices(self, values: Floats) -> Prices:
+        features = self._unit * (values[self._above] - values[self._below])
+        return Prices(self._unit * float(values[self._base[0]]), self._scenario.ambiguity.usable(features))
+
+    def _copy(self, point: tuple[float, ...]) -> _Copy:
+        if point not in self._copies:
+            model, program = self._model, self._scenario.program
+            columns = model.add_columns(len(program.cost), lower=program.lower, upper=program.upper)
+            cost = model.add_columns(1, lower=-np.inf)
+            shift, offset = program.point_matrix @ np.array(point), program.offset / self._unit
+            terms = [(program.matrix, columns), (program.plan_matrix, self._plan)]
+            rows = model.add_rows(terms, program.row_lower - shift, program.row_upper - shift)
+            total = model.add_rows([([[1.0]], cost), ([-program.cost / self._unit], columns)], offset, offset)
+            self._copies[point] = _Copy(np.append(columns, cost), np.append(rows, total))
+        return self._copies[point]
+
+
+class Master:
+    """A relaxation of the whole problem, as long as each block holds points that carry a member."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._first_stage = problem.first_stage
+        self._model = problem.solver.model()
+        self._plan = add_first_stage(self._model, problem.first_stage)
+        self.blocks = {s.name: Block(self._model, self._plan, s) for s in problem.scenarios}
+
+    def solve(
+        self, options: MipOptions, start: Floats | None, on_plan: Callable[[Floats], None]
+    ) -> Trial | None:
+        """None if `options.on_bound` ended the search before there was a solution."""
+        whole = self._first_stage.integer
+        options = attrs.evolve(
+            options,
+            start=None if start is None else (self._plan[whole], start[whole]),
+            on_solution=lambda values: on_plan(self._first_stage.tidy(values[self._plan])),
+        )
+        try:
+            solution = self._model.solve(options)
+        except Infeasible:
+            raise InputError(NO_OPERABLE_PLAN) from None
+        except Unbounded:
+            raise InputError("the master's cost has no lower limit; bound the model's variables") from None
+        if not solution.values.size:
+            return None
+        prices = {name: block.prices(solution.values) for name, block in self.blocks.items()}
+        return Trial(self._first_stage.tidy(solution.values[self._plan]), solution.objective, prices)
+
+
+def _money_unit(cost: Floats) -> float:
+    """A power of two near the typical cost, so that rows in money are as well scaled as the others."""
+    sizes = np.abs(cost[cost != 0])
+    return float(2 ** np.round(np.log2(sizes).mean())) if sizes.size else 1.0

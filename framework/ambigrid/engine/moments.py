@@ -1,0 +1,91 @@
+"""The restricted moment problem: the worst distribution on given points."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from ambigrid.engine.ambiguity import Ambiguity, Prices
+from ambigrid.interfaces.ambiguity import Atom, Distribution
+from ambigrid.solvers import Solver
+
+_NO_MASS = 1e-13
+
+
+@attrs.frozen(eq=False)
+class WorstCase:
+    """A member of the set. Its value is a lower bound on the worst expected cost."""
+
+    value: float
+    distribution: Distribution
+    #: g at each of its atoms.
+    costs: Mapping[Atom, float]
+
+
+class MomentProblem:
+    """max sum p_k weight_k g_k, with sum p_k = 1 and the bounds on the features' expectations."""
+
+    def __init__(self, ambiguity: Ambiguity, solver: Solver) -> None:
+        self._ambiguity = ambiguity
+        self._model = solver.model()
+        lower, upper = np.append(1.0, ambiguity.lower), np.append(1.0, ambiguity.upper)
+        self._rows = self._model.add_rows(
+            [(np.empty((len(lower), 0)), np.empty(0, dtype=np.int64))], lower, upper
+        )
+        self._columns: dict[Atom, int] = {}
+
+    def solve(self, costs: Mapping[Atom, float]) -> tuple[WorstCase, Prices]:
+        """Use just these atoms, which must carry some member of the set."""
+        model, atoms = self._model, list(costs)
+        if new := [atom for atom in atoms if atom not in self._columns]:
+            terms = [
+                (np.ones((len(new), 1)), self._rows[:1]),
+                (self._ambiguity.features(new), self._rows[1:]),
+            ]
+            self._columns.update(zip(new, model.add_columns(len(new), terms=terms).tolist(), strict=True))
+        columns = np.array([self._columns[atom] for atom in atoms])
+        weighted = self._ambiguity.cost_weights(atoms) * np.array(list(costs.values()))
+        # Costs of a billion beside probabilities would strain the solver's absolute tolerances.
+        scale = max(1.0, np.abs(weighted).max() / 1e4)
+        model.set_column_bounds(np.arange(model.column_count), 0, 0)
+        model.set_column_bounds(columns, 0, np.inf)
+        model.set_costs(columns, -weighted / scale)
+        solution = model.solve()
+        masses = np.where(solution.values[columns] > _NO_MASS, solution.values[columns], 0.0)
+        distribution = {atom: float(mass) for atom, mass in zip(atoms, masses, strict=True) if mass}
+        worst = WorstCase(
+            float(masses @ weighted), distribution, {atom: costs[atom] for atom in distribution}
+        )
+        duals = -scale * solution.duals
+        return worst, Prices(float(duals[0]), self._ambiguity.usable(duals[1:]))
+
+
+class CellMasses:
+    """The upper bound that prices give.
+
+    For any prices, E[weight g] <= E[the cell's greatest weight g - prices'features] + the most that
+    E[prices'features] can be. With one cell this is Theorem 1 of Velloso, Pozo and Street. With more, the
+    first expectation is maximised over the cells' masses that the set allows, which is tighter.
+    """
+
+    def __init__(self, ambiguity: Ambiguity, solver: Solver) -> None:
+        self._ambiguity = ambiguity
+        self._varying = ambiguity.varying_features()
+        fixed = np.flatnonzero(~self._varying)
+        firsts = [Atom(cell.grid.levels[0], index) for index, cell in enumerate(ambiguity.cells)]
+        self._features = ambiguity.features(firsts)
+        self._model = solver.model()
+        self._masses = self._model.add_columns(len(firsts))
+        self._model.add_rows([(np.ones((1, len(firsts))), self._masses)], 1, 1)
+        terms = [(self._features[:, fixed].T, self._masses)]
+        self._model.add_rows(terms, ambiguity.lower[fixed], ambiguity.upper[fixed])
+
+    def upper_bound(self, prices: Prices, cell_bounds: list[float]) -> float:
+        """`cell_bounds` bound weight g - prices'features in each cell."""
+        worth = cell_bounds + self._features @ np.where(self._varying, 0.0, prices.features)
+        rest = float(self._ambiguity.dearest(prices.features)[self._varying].sum())
+        if len(worth) == 1 or not np.isfinite(worth).all():
+            return rest + float(worth.max())
+        scale = max(1.0, np.abs(worth).max() / 1e4)
+        self._model.set_costs(self._masses, -worth / scale)
+        return rest - scale * self._model.solve().objective

@@ -1,0 +1,30 @@
+"""The first stage inside a solver's model."""
+
+from ambigrid.arrays import Floats, Ints
+from ambigrid.errors import InputError
+from ambigrid.program import FirstStage
+from ambigrid.solvers import Infeasible, LinearModel, Solver
+
+
+def add_first_stage(model: LinearModel, first_stage: FirstStage, relaxed: bool = False) -> Ints:
+    """Add the plan's columns and its own rows; `relaxed` leaves the columns continuous."""
+    integer = first_stage.integer & (not relaxed)
+    columns = model.add_columns(
+        first_stage.size, first_stage.cost, first_stage.lower, first_stage.upper, integer
+    )
+    model.add_rows([(first_stage.matrix, columns)], first_stage.row_lower, first_stage.row_upper)
+    return columns
+
+
+def cheapest_plan(first_stage: FirstStage, solver: Solver) -> Floats:
+    """A plan of least investment, or just any plan if there is no least."""
+    model = solver.model()
+    columns = add_first_stage(model, first_stage)
+    unbounded_gain = (first_stage.cost < 0) & (first_stage.upper == float("inf"))
+    unbounded_gain |= (first_stage.cost > 0) & (first_stage.lower == -float("inf"))
+    model.set_costs(columns[unbounded_gain], 0.0)
+    try:
+        return first_stage.tidy(model.solve().values[columns])
+    except Infeasible:
+        rules = ", ".join(first_stage.row_names[:10]) or "its bounds"
+        raise InputError(f"no plan meets the first stage's own constraints ({rules})") from None

@@ -1,0 +1,45 @@
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import attrs
+
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.engine.workers import Workers
+from ambigrid.interfaces.oracle import Oracle
+from ambigrid.interfaces.selector import ScenarioSelector
+from ambigrid.program import FirstStage
+from ambigrid.solvers import Solver
+from ambigrid.study.settings import Settings
+
+Outcome = TypeVar("Outcome")
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """What a strategy is given: min first_stage.cost'x + sum of weight * H(x, scenario)."""
+
+    first_stage: FirstStage
+    #: Those of positive weight.
+    scenarios: tuple[Subproblem, ...]
+    oracle: Oracle
+    selector: ScenarioSelector
+    settings: Settings
+    solver: Solver
+    workers: Workers
+
+    @property
+    def total_weight(self) -> float:
+        return sum(scenario.weight for scenario in self.scenarios)
+
+    def each(
+        self, task: Callable[..., Outcome], arguments: Callable[[Subproblem], tuple[Any, ...]]
+    ) -> dict[str, Outcome]:
+        """`task(bench, *arguments(scenario))` for all scenarios side by side, by scenario name.
+
+        The task may run on another machine: make it a module's function, and pass it plain values.
+        """
+        return self.workers.run(task, {scenario.name: arguments(scenario) for scenario in self.scenarios})
+
+    def check_oracle(self) -> None:
+        for scenario in self.scenarios:
+            self.oracle.check(scenario)

@@ -1,0 +1,79 @@
+"""The interface that says which distributions are possible, and the one form in which it says so."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigrid.arrays import Floats, as_floats
+from ambigrid.interfaces.plugin import Plugin
+from ambigrid.uncertainty import Uncertainty
+
+Features: TypeAlias = Callable[[Floats], Mapping[str, ArrayLike]]
+
+
+def _no_features(point: Floats) -> Mapping[str, ArrayLike]:
+    return {}
+
+
+def _no_conditions(point: Floats) -> ArrayLike:
+    return ()
+
+
+def _as_tuple(point: ArrayLike) -> tuple[float, ...]:
+    return tuple(np.asarray(point, dtype=float).tolist())
+
+
+@attrs.frozen(eq=False)
+class Cell:
+    """A place where mass may sit: the points whose every coordinate is at one of its levels.
+
+    Both functions must be a constant plus a sum of terms in one coordinate each. The form is exact if
+    moving mass from between two levels out to them, keeping its mean, keeps a distribution in the set.
+    """
+
+    #: A few points. A coordinate may take its value from any of them.
+    levels: Floats = attrs.field(converter=as_floats)
+    #: A point's features by name, each a number or a vector. One that is left out is zero.
+    features: Features = _no_features
+    #: Numbers that must all be at most zero for a point to belong to the cell.
+    conditions: Callable[[Floats], ArrayLike] = _no_conditions
+    #: What the cost of mass in this cell is multiplied by; not negative.
+    cost_weight: float = 1.0
+
+
+@attrs.frozen(cache_hash=True)
+class Atom:
+    """A point, and the index of the cell in which it carries mass."""
+
+    point: tuple[float, ...] = attrs.field(converter=_as_tuple)
+    cell: int = 0
+
+
+Distribution: TypeAlias = Mapping[Atom, float]
+
+
+@attrs.frozen(eq=False)
+class Form:
+    """All distributions on the cells whose features' expectations lie within the bounds."""
+
+    cells: Sequence[Cell]
+    #: One member of the set. Its points may lie between the levels.
+    start: Distribution
+    #: The least and greatest expectation of each feature; either may be infinite.
+    bounds: Mapping[str, tuple[ArrayLike, ArrayLike]] = attrs.field(factory=dict)
+    #: A capability: members that are likely to be close to the worst. They only speed the search up.
+    guesses: Sequence[Distribution] = ()
+
+
+class AmbiguitySet(Plugin):
+    """Where probability mass may sit, and under which linear conditions."""
+
+    section = "ambiguity"
+
+    @abstractmethod
+    def describe(self, known: Uncertainty) -> Form:
+        """The set for one scenario. Raise `InputError` if the facts do not allow one."""

@@ -1,0 +1,136 @@
+"""Finds plugins by name."""
+
+import inspect
+import logging
+from collections.abc import Iterable, Mapping
+from importlib.metadata import entry_points
+from typing import Any, TypeVar, cast
+
+import attrs
+import pluggy
+
+from ambigrid import hooks
+from ambigrid.errors import Fault, InputError, did_you_mean
+from ambigrid.interfaces.plugin import Plugin
+
+logger = logging.getLogger(__name__)
+
+Kind = TypeVar("Kind", bound=Plugin)
+
+#: The five sections of a study that pick a plugin, and what each picks when it is silent.
+DEFAULTS = {
+    "recourse": "dcopf",
+    "ambiguity": "first-moment",
+    "strategy": "auto",
+    "oracle": "milp",
+    "selector": "best-m",
+}
+
+
+@attrs.frozen
+class Entry:
+    plugin: type[Plugin]
+    #: The package that offers it.
+    provider: str
+
+
+class Registry:
+    """The plugins that a study may name. A broken or clashing one is reported, and the others work on."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager(hooks.PROJECT)
+        self._manager.add_hookspecs(hooks)
+        self._entries: dict[tuple[str, str], Entry] = {}
+        #: What went wrong while loading, a sentence each.
+        self.problems: list[str] = []
+
+    @classmethod
+    def installed(cls) -> "Registry":
+        """A new registry with the plugins of every installed package."""
+        registry = cls()
+        found = [
+            (point.dist.name if point.dist else point.name, point)
+            for point in entry_points(group=hooks.PROJECT)
+        ]
+        # Ours come first, so that a stranger cannot change what a built-in name means.
+        for provider, point in sorted(
+            found, key=lambda pair: (pair[0] != hooks.PROJECT, pair[0], pair[1].name)
+        ):
+            try:
+                module = point.load()
+            except (Exception, SystemExit) as error:
+                registry._report(
+                    f"{provider}: {point.value} failed to import: {type(error).__name__}: {error}"
+                )
+            else:
+                registry.register(module, provider)
+        return registry
+
+    @property
+    def hook(self) -> pluggy.HookRelay:
+        return self._manager.hook
+
+    @property
+    def entries(self) -> list[Entry]:
+        return sorted(
+            self._entries.values(), key=lambda e: (list(DEFAULTS).index(e.plugin.section), e.plugin.name)
+        )
+
+    def register(self, hooks_holder: object, provider: str = "this program") -> None:
+        """Add a module or object with `hookimpl` functions, and the plugins that it offers."""
+        earlier = self._manager.get_plugins()
+        if hooks_holder in earlier:
+            return
+        try:
+            self._manager.register(hooks_holder, f"{provider} {len(earlier)}")
+            self._manager.check_pending()
+            offers = self._manager.subset_hook_caller("ambigrid_plugins", earlier)()
+            self.add(*(plugin for offer in offers for plugin in offer), provider=provider)
+        except Exception as error:
+            if self._manager.is_registered(hooks_holder):
+                self._manager.unregister(hooks_holder)
+            self._report(f"{provider}: its hooks failed: {type(error).__name__}: {error}")
+
+    def add(self, *plugins: type[Plugin], provider: str = "this program") -> None:
+        """Make plugin classes known by their names, without a package."""
+        for plugin in plugins:
+            if cause := _unfit(plugin):
+                self._report(f"{provider}: {plugin!r} {cause}")
+            elif (taken := self._entries.get((plugin.section, plugin.name))) is None:
+                self._entries[plugin.section, plugin.name] = Entry(plugin, provider)
+            elif taken.plugin is not plugin:
+                self._report(
+                    f"{provider}: the {plugin.section} name {plugin.name!r} is already taken by "
+                    f"{taken.provider}, so {plugin.__qualname__} is left out"
+                )
+
+    def find(self, section: str, name: str) -> type[Plugin]:
+        if entry := self._entries.get((section, name)):
+            return entry.plugin
+        names = (known for kind, known in self._entries if kind == section)
+        raise InputError(Fault(f"unknown plugin {name!r}{did_you_mean(name, names)}", f"{section}.plugin"))
+
+    def make(self, kind: type[Kind] | Any, name: str | None = None, **options: object) -> Kind:
+        """A plugin of one of the five interfaces; without a name, the default one."""
+        return cast(Kind, self.find(kind.section, name or DEFAULTS[kind.section])(**options))
+
+    def merged(self, hook: str) -> dict[str, Any]:
+        """The mappings that a hook returns, as one. The earliest registered wins."""
+        parts: Iterable[Mapping[str, Any]] = getattr(self.hook, hook)()
+        return {key: value for part in parts for key, value in part.items()}
+
+    def _report(self, problem: str) -> None:
+        self.problems.append(problem)
+        logger.warning("%s", problem)
+
+
+def _unfit(plugin: object) -> str | None:
+    if not (
+        isinstance(plugin, type) and issubclass(plugin, Plugin) and getattr(plugin, "section", "") in DEFAULTS
+    ):
+        return "is not a class that derives from one of the five interfaces"
+    if not isinstance(getattr(plugin, "name", None), str):
+        return "has no name"
+    if inspect.isabstract(plugin):
+        return f"does not define {', '.join(sorted(plugin.__abstractmethods__))}"
+    return None

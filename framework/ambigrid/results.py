@@ -1,0 +1,212 @@
+"""What a run returns: frozen values, with tables and JSON as views."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import attrs
+import cattrs
+
+from ambigrid.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+__all__ = ["Bounds", "Day", "Iteration", "Result", "ScenarioResult"]
+
+FORMAT = 1
+Status: TypeAlias = Literal["optimal", "time_limit", "iteration_limit", "stalled", "interrupted", "unproven"]
+
+
+def known(value: float) -> float | None:
+    """A bound as results hold it: None until there is one."""
+    return float(value) if math.isfinite(value) else None
+
+
+def relative_gap(lower: float | None, upper: float | None) -> float | None:
+    if lower is None or upper is None:
+        return None
+    if upper == 0:
+        return 0.0 if lower >= 0 else None
+    return (upper - lower) / abs(upper)
+
+
+@attrs.frozen
+class Bounds:
+    """The proven bounds at one moment of a run."""
+
+    seconds: float
+    lower_bound: float | None
+    upper_bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.lower_bound, self.upper_bound)
+
+
+@attrs.frozen
+class Iteration(Bounds):
+    """The bounds at the end of one iteration, and the work that it took."""
+
+    master_seconds: float
+    oracle_seconds: float
+    inner_iterations: Mapping[str, int]
+    points_added: int
+
+
+@attrs.frozen
+class Day:
+    """One point of a worst distribution."""
+
+    probability: float
+    cost: float
+    point: Mapping[str, tuple[float, ...]]
+
+
+@attrs.frozen
+class ScenarioResult:
+    """Bounds on the plan's worst expected operating cost. `worst_case` attains the lower one."""
+
+    weight: float
+    lower_bound: float | None
+    upper_bound: float | None
+    worst_case: tuple[Day, ...]
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """The outcome of `solve` or `evaluate`. Every bound is proven; one that is not yet known is None."""
+
+    status: Status
+    lower_bound: float | None
+    upper_bound: float | None
+    #: The cost of the plan if guessed dual bounds were right. Only set where they were needed.
+    estimate: float | None = None
+    #: What is built. None if the run stopped before it had a plan.
+    plan: Mapping[str, float] | None
+    investment_cost: float | None
+    seconds: float
+    scenarios: Mapping[str, ScenarioResult]
+    iterations: tuple[Iteration, ...]
+    history: tuple[Bounds, ...] = ()
+    #: A few words on each decision in the plan, and what it costs.
+    descriptions: Mapping[str, str] = attrs.field(factory=dict)
+    plan_costs: Mapping[str, float] = attrs.field(factory=dict)
+    #: What reproduces the run: command, study, plugins, settings, versions, and digests of the data.
+    run: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.lower_bound, self.upper_bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        document = {"format": FORMAT, **json.loads(json.dumps(attrs.asdict(self)))}
+        keys = list(document)
+        keys.insert(keys.index("upper_bound") + 1, "gap")
+        return {key: document.get(key, self.gap) for key in keys}
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Result":
+        """Open a `result.json`, or the folder that holds one."""
+        file = _result_file(Path(path))
+        document = read_json(file)
+        if document.get("format") != FORMAT:
+            cause = f"this version reads results of format {FORMAT}, not {document.get('format')!r}"
+            raise InputError(Fault(cause, "format", file))
+        try:
+            return _converter().structure(document, cls)
+        except cattrs.BaseValidationError as error:
+            raise InputError(*(Fault(cause, file=file) for cause in cattrs.transform_error(error))) from None
+
+    def plan_table(self) -> "pd.DataFrame":
+        lines = [
+            (name, amount, self.plan_costs.get(name), self.descriptions.get(name, ""))
+            for name, amount in (self.plan or {}).items()
+        ]
+        return _frame(lines, "name", "amount", "cost", "description")
+
+    def scenario_table(self) -> "pd.DataFrame":
+        lines = [(name, s.weight, s.lower_bound, s.upper_bound) for name, s in self.scenarios.items()]
+        return _frame(lines, "scenario", "weight", "lower_bound", "upper_bound")
+
+    def iteration_table(self) -> "pd.DataFrame":
+        shown = (
+            "lower_bound",
+            "upper_bound",
+            "gap",
+            "master_seconds",
+            "oracle_seconds",
+            "seconds",
+            "points_added",
+        )
+        lines = [
+            (
+                number,
+                *(getattr(it, key) for key in shown),
+                *(it.inner_iterations.get(s, 0) for s in self.scenarios),
+            )
+            for number, it in enumerate(self.iterations, start=1)
+        ]
+        return _frame(lines, "iteration", *shown, *(f"inner_iterations {name}" for name in self.scenarios))
+
+    def worst_case_table(self) -> "pd.DataFrame":
+        lines = [
+            (name, number, day.probability, day.cost, factor, period, value)
+            for name, scenario in self.scenarios.items()
+            for number, day in enumerate(scenario.worst_case, start=1)
+            for factor, values in day.point.items()
+            for period, value in enumerate(values, start=1)
+        ]
+        return _frame(lines, "scenario", "day", "probability", "cost", "factor", "period", "value")
+
+    def worst_case(self, scenario: str) -> "xr.Dataset":
+        """One scenario's worst distribution: `probability` and `cost` by day, `point` by factor and period."""
+        days = self.scenarios[scenario].worst_case
+        table = self.worst_case_table().query("scenario == @scenario").set_index(["day", "factor", "period"])
+        per_day = _frame(
+            [(k, d.probability, d.cost) for k, d in enumerate(days, 1)], "day", "probability", "cost"
+        )
+        dataset = per_day.set_index("day").to_xarray()
+        return dataset.assign(point=table["value"].to_xarray()) if len(table) else dataset
+
+
+def read_plan(path: Path) -> dict[str, float]:
+    """The plan of a result, or of any JSON object with the key `plan`."""
+    file = _result_file(path)
+    plan = read_json(file).get("plan")
+    if not isinstance(plan, dict) or any(type(amount) not in (int, float) for amount in plan.values()):
+        raise InputError(Fault("must map the names of candidates to numbers", "plan", file))
+    return plan
+
+
+def _result_file(path: Path) -> Path:
+    return path / "result.json" if path.is_dir() else path
+
+
+def read_json(file: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(Fault(f"cannot be read: {error.strerror}", file=file)) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(Fault(f"is not valid JSON: {error}", file=file)) from None
+    if not isinstance(document, dict):
+        raise InputError(Fault("must hold a JSON object", file=file))
+    return document
+
+
+def _converter() -> cattrs.Converter:
+    converter = cattrs.Converter()
+    # A count of circuits stays a whole number.
+    converter.register_structure_hook(float, lambda value, _: value if type(value) is int else float(value))
+    return converter
+
+
+def _frame(lines: list[Any], *columns: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(lines, columns=list(columns))

@@ -1,0 +1,1 @@
+"""Runs a strategy within its limits, and turns its ledger into a result."""

@@ -1,0 +1,20 @@
+from collections.abc import Mapping
+
+import attrs
+
+from ambigrid.solvers.base import LinearModel
+from ambigrid.solvers.highs import HighsModel
+from ambigrid.solvers.stop import Stop
+
+
+@attrs.frozen
+class Solver:
+    """Makes the models of one run, all bound to its limits."""
+
+    name: str = "highs"
+    options: Mapping[str, object] = attrs.field(factory=dict)
+    stop: Stop = attrs.field(factory=Stop)
+
+    def model(self) -> LinearModel:
+        """An empty model. Raises `InputError` if the solver is missing or rejects an option."""
+        return HighsModel(self.stop, self.options)

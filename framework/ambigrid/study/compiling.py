@@ -1,0 +1,181 @@
+"""From a study's plugins to arrays."""
+
+import hashlib
+import logging
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid.engine.ambiguity import Ambiguity
+from ambigrid.engine.problem import Problem
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.engine.workers import Threads, available_cores
+from ambigrid.errors import Faults, InputError, did_you_mean
+from ambigrid.interfaces.ambiguity import AmbiguitySet
+from ambigrid.interfaces.oracle import Oracle
+from ambigrid.interfaces.recourse import Layout
+from ambigrid.interfaces.selector import ScenarioSelector
+from ambigrid.interfaces.strategy import MasterStrategy
+from ambigrid.program import FirstStage
+from ambigrid.registry import Registry
+from ambigrid.solvers import Solver, Stop
+from ambigrid.study.model import Scenario, Study
+from ambigrid.uncertainty import Factor, Uncertainty
+
+logger = logging.getLogger(__name__)
+
+
+@attrs.frozen(eq=False)
+class CompiledStudy:
+    """A study that has passed every check of its data."""
+
+    study: Study
+    #: All of them, those of weight 0 too.
+    scenarios: tuple[Subproblem, ...]
+    strategy: MasterStrategy
+    oracle: Oracle
+    selector: ScenarioSelector
+
+    @property
+    def first_stage(self) -> FirstStage:
+        return self.scenarios[0].program.first_stage
+
+    def problem(self, stop: Stop | None = None, threads: int | None = None) -> Problem:
+        """What a strategy is given, with fresh solver models."""
+        settings = self.study.settings
+        solver = Solver(settings.solver, settings.solver_options, stop or Stop())
+        workers = Threads(self.scenarios, self.oracle, solver, threads or available_cores())
+        weighted = tuple(scenario for scenario in self.scenarios if scenario.weight > 0)
+        return Problem(self.first_stage, weighted, self.oracle, self.selector, settings, solver, workers)
+
+    def digests(self) -> dict[str, str]:
+        """A digest of each part of the data, to tell whether two runs are of one problem."""
+        digests = {"the candidates": _first_stage_digest(self.first_stage)}
+        for scenario in self.scenarios:
+            program, ambiguity = scenario.program, scenario.ambiguity
+            matrices = program.matrix, program.plan_matrix, program.point_matrix
+            sides = (
+                program.cost,
+                program.offset,
+                program.lower,
+                program.upper,
+                program.row_lower,
+                program.row_upper,
+            )
+            cells = [
+                part
+                for cell in ambiguity.cells
+                for table in (cell.features, cell.grid.conditions)
+                for part in (
+                    cell.grid.levels,
+                    cell.cost_weight,
+                    cell.feature_indices,
+                    table.base,
+                    table.steps,
+                )
+            ]
+            digests[f"the weight of {scenario.name!r}"] = _digest(scenario.weight)
+            digests[f"the model of {scenario.name!r}"] = _digest(*matrices, *sides)
+            digests[f"the ambiguity set of {scenario.name!r}"] = _digest(
+                ambiguity.lower, ambiguity.upper, *cells
+            )
+        return digests
+
+
+def compile_study(study: Study, registry: Registry | None = None) -> CompiledStudy:
+    registry = registry or Registry.installed()
+    file = study.origin.file if study.origin else None
+    ambiguity = study.ambiguity or registry.make(AmbiguitySet)
+    faults, compiled = Faults(), []
+    for name, count in Counter(scenario.name for scenario in study.scenarios).items():
+        if count > 1:
+            faults.add(f"{count} scenarios are named {name!r}", "scenario", file)
+    if not study.scenarios:
+        faults.add("a study needs at least one", "scenario", file)
+    for scenario in study.scenarios:
+        with faults.gather(f"scenario {scenario.name!r}", file):
+            compiled.append(_compile_scenario(scenario, study, ambiguity))
+    with faults.gather(file=file):
+        _require_one_first_stage(compiled)
+    faults.raise_any()
+    if not math.isclose(total := sum(scenario.weight for scenario in compiled), 1, abs_tol=1e-6):
+        logger.warning("the scenarios' weights sum to %g, not 1; they are used as given", total)
+    return CompiledStudy(
+        study,
+        tuple(compiled),
+        study.strategy or registry.make(MasterStrategy),
+        study.oracle or registry.make(Oracle),
+        study.selector or registry.make(ScenarioSelector),
+    )
+
+
+def _compile_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet) -> Subproblem:
+    model = scenario.recourse or study.recourse
+    layout = model.layout()
+    factors, note = _factors(scenario, layout)
+    faults = Faults()
+    for name in factors:
+        if name not in layout.factors:
+            cause = f"the model has no factor {name!r}{did_you_mean(name, layout.factors)}"
+            faults.add(cause, f"uncertainty.{name}")
+    with faults.gather():
+        known = Uncertainty.of(factors, layout.factors, f"scenario {scenario.name!r}, ")
+    faults.raise_any()
+    if factors:
+        ambiguity = Ambiguity((scenario.ambiguity or shared_set).describe(known), known.size)
+        for name in layout.factors.keys() - factors.keys():
+            logger.warning(
+                "scenario %r gives no uncertainty for the factor %r, which is left out", scenario.name, name
+            )
+    else:
+        ambiguity = Ambiguity.certain()
+    program = model.compile(known.enclosing(ambiguity.corners()))
+    return Subproblem(scenario.name, scenario.weight, program, ambiguity, model, known, note)
+
+
+def _factors(scenario: Scenario, layout: Layout) -> tuple[dict[str, Factor], str]:
+    """The facts given, over those derived from the history."""
+    if scenario.history is None:
+        return dict(scenario.uncertainty), ""
+    if layout.period_hours is None or not layout.factors:
+        raise InputError("a history needs a model with factors, and with periods of known length")
+    derived = scenario.history.derive(list(layout.factors), layout.period_hours)
+    factors = dict(derived.factors)
+    for name, factor in scenario.uncertainty.items():
+        given = {
+            key: value for key, value in attrs.asdict(factor, recurse=False).items() if value is not None
+        }
+        factors[name] = attrs.evolve(factors.get(name, factor), **given)
+    return factors, derived.note
+
+
+def _require_one_first_stage(scenarios: Sequence[Subproblem]) -> None:
+    for first, other in pairwise(scenarios):
+        if _first_stage_digest(first.program.first_stage) != _first_stage_digest(other.program.first_stage):
+            raise InputError(
+                f"the scenarios {first.name!r} and {other.name!r} differ in their candidates, the costs of these "
+                "or their rules; one plan must serve all scenarios"
+            )
+
+
+def _first_stage_digest(stage: FirstStage) -> str:
+    names = np.frombuffer("\0".join(stage.names).encode(), dtype=np.uint8)
+    rows = stage.matrix, stage.row_lower, stage.row_upper
+    return _digest(names, stage.cost, stage.lower, stage.upper, stage.integer, *rows)
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        arrays = (
+            [getattr(part, key) for key in ("indptr", "indices", "data")] if sp.issparse(part) else [part]
+        )
+        for array in arrays:
+            values = np.asarray(array, dtype="<f8") + 0.0
+            digest.update(repr(values.shape).encode() + values.tobytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,114 @@
+"""A study as nested tables: read from its file, then changed by `--set`."""
+
+import copy
+import logging
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ambigrid.errors import Fault, Faults, InputError, did_you_mean
+from ambigrid.registry import DEFAULTS, Registry
+from ambigrid.study.options import option_names
+from ambigrid.tables import read_text
+
+logger = logging.getLogger(__name__)
+
+Document = dict[str, Any]
+
+
+def read_document(path: Path, registry: Registry) -> Document:
+    """A TOML file's tables, or those that a plugin makes up for a bare data file."""
+    if not path.exists():
+        near = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(Fault(f"no such file or folder{did_you_mean(path.name, near)}", file=path))
+    if path.suffix.lower() != ".toml":
+        bare: Document | None = registry.hook.ambigrid_bare_study(path=path)
+        if bare is not None:
+            return bare
+    try:
+        return tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(Fault(f"is not valid TOML: {error}", file=path)) from None
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`section.key=value`, where the value is TOML, or else a string."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(Fault("must look like section.key=value", f"--set {text}"))
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), value.strip()
+
+
+def with_overrides(document: Document, overrides: Iterable[tuple[str, Any]], registry: Registry) -> Document:
+    """Set dotted keys. `scenario.NAME.key` reaches into the scenario of that name."""
+    document, faults = copy.deepcopy(document), Faults()
+    # Plugins first, since changing one discards the options that only the old one had.
+    for key, value in sorted(overrides, key=lambda pair: not pair[0].endswith(".plugin")):
+        with faults.gather(f"--set {key}"):
+            *parents, last = _split(key)
+            table = _descend(document, parents)
+            if last == "plugin" and parents and parents[-1] in DEFAULTS:
+                _discard_foreign_options(document, table, parents[-1], value, registry)
+            table[last] = str(value) if isinstance(value, Path) else value
+    faults.raise_any()
+    return document
+
+
+def foreign_options(section: str, old: object, new: object, registry: Registry) -> set[str]:
+    """The options of the plugin `old` that the plugin `new` lacks."""
+    try:
+        before, after = (option_names(registry.find(section, str(name))) for name in (old, new))
+    except InputError:
+        return set()
+    return set(before) - set(after)
+
+
+def merged(base: Mapping[str, Any], own: Mapping[str, Any]) -> Document:
+    """A scenario's keys over the study's. A table of named things keeps the names that it does not give."""
+    both = {key for key in own if isinstance(own[key], Mapping) and isinstance(base.get(key), Mapping)}
+    return {**base, **own, **{key: {**base[key], **own[key]} for key in both}}
+
+
+def _split(key: str) -> list[str]:
+    try:
+        table: Any = tomllib.loads(f"{key} = 0")
+    except ValueError:
+        return key.split(".")
+    parts = []
+    while isinstance(table, dict):
+        part, table = next(iter(table.items()), ("", None))
+        parts.append(part)
+    return parts
+
+
+def _descend(document: Document, keys: list[str]) -> Document:
+    table: Any = document
+    for key in keys:
+        if isinstance(table, list):
+            named = {str(entry.get("name")): entry for entry in table if isinstance(entry, dict)}
+            if key not in named:
+                raise InputError(f"nothing is named {key!r}{did_you_mean(key, named)}")
+            table = named[key]
+        elif isinstance(table, dict):
+            table = table.setdefault(key, {})
+    if not isinstance(table, dict):
+        hint = "; name one, as in scenario.NAME.weight" if keys == ["scenario"] else ""
+        raise InputError(f"{'.'.join(keys)} is not a table{hint}")
+    return table
+
+
+def _discard_foreign_options(
+    document: Document, table: Document, section: str, new: Any, registry: Registry
+) -> None:
+    tables = [table]
+    if table is document.get(section) and isinstance(scenarios := document.get("scenario"), list):
+        own = (scenario.get(section) for scenario in scenarios if isinstance(scenario, dict))
+        tables += [entry for entry in own if isinstance(entry, dict) and "plugin" not in entry]
+    old = table.get("plugin", DEFAULTS[section])
+    for key in sorted(foreign_options(section, old, new, registry)):
+        if [entry.pop(key) for entry in tables if key in entry]:
+            logger.warning("%s.%s is an option of %r, not of %r, and is left out", section, key, old, new)

@@ -1,0 +1,183 @@
+"""What is known of a scenario's uncertain factors."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Floats, as_floats
+from ambigrid.errors import Faults, InputError
+from ambigrid.program import Support
+
+__all__ = ["Factor", "Uncertainty"]
+
+logger = logging.getLogger(__name__)
+
+PerPeriod: TypeAlias = float | tuple[float, ...]
+_RANGES = (("support_min", "support_max"), ("mean_min", "mean_max"))
+
+
+@attrs.frozen
+class Factor:
+    """Facts about one factor, a value per period. A single number stands for all periods."""
+
+    support_min: PerPeriod | None = None
+    support_max: PerPeriod | None = None
+    mean_min: PerPeriod | None = None
+    mean_max: PerPeriod | None = None
+    mad: PerPeriod | None = None
+    #: Observed days. Day k of every factor is the same day.
+    samples: tuple[PerPeriod, ...] | None = None
+
+
+@attrs.frozen(eq=False)
+class Uncertainty:
+    """Checked facts about all factors, as vectors over the coordinates of a point.
+
+    Asking for a fact that the study does not give raises an `InputError` that names the missing key.
+    """
+
+    #: Each factor's number of coordinates, in the order of a point.
+    factors: Mapping[str, int]
+    _facts: Mapping[str, Mapping[str, Floats]]
+
+    @classmethod
+    def of(cls, factors: Mapping[str, Factor], sizes: Mapping[str, int], label: str = "") -> "Uncertainty":
+        """Check the factors. One that `sizes` leaves out is as long as most of its lists are."""
+        faults = Faults()
+        sizes = {name: sizes.get(name) or _usual_length(factor) for name, factor in factors.items()}
+        facts = {name: _checked(name, factor, sizes[name], faults, label) for name, factor in factors.items()}
+        days = {name: len(known["samples"]) for name, known in facts.items() if "samples" in known}
+        if len(set(days.values())) > 1:
+            counts = ", ".join(f"{name} has {count}" for name, count in days.items())
+            faults.add(f"all factors need the same number of samples, but {counts}", "uncertainty")
+        faults.raise_any()
+        return cls(sizes, facts)
+
+    @property
+    def size(self) -> int:
+        return sum(self.factors.values())
+
+    @property
+    def support_min(self) -> Floats:
+        return self._joined("support_min")
+
+    @property
+    def support_max(self) -> Floats:
+        return self._joined("support_max")
+
+    @property
+    def mean_min(self) -> Floats:
+        return self._joined("mean_min")
+
+    @property
+    def mean_max(self) -> Floats:
+        return self._joined("mean_max")
+
+    @property
+    def mean_middle(self) -> Floats:
+        return (self.mean_min + self.mean_max) / 2
+
+    @property
+    def mad(self) -> Floats:
+        return self._joined("mad")
+
+    @property
+    def samples(self) -> Floats:
+        """One line per day."""
+        return self._joined("samples")
+
+    def has(self, key: str) -> bool:
+        """Whether every factor gives this fact."""
+        return all(key in known for known in self._facts.values())
+
+    def enclosing(self, points: Floats) -> Support:
+        """The least box that holds these points and the support, if that is given."""
+        if self.has("support_min"):
+            points = np.vstack([points, self.support_min, self.support_max])
+        return Support(self.factors, points.min(axis=0), points.max(axis=0))
+
+    def _joined(self, key: str) -> Floats:
+        if missing := [name for name, known in self._facts.items() if key not in known]:
+            raise InputError(*(f"uncertainty.{name}.{key} is needed, but not given" for name in missing))
+        parts = [known[key] for known in self._facts.values()]
+        return as_floats(
+            np.concatenate(parts, axis=-1) if parts else np.empty((1, 0) if key == "samples" else 0)
+        )
+
+
+def _usual_length(factor: Factor) -> int:
+    values = [*attrs.astuple(factor, recurse=False)[:-1], *(() if factor.samples is None else factor.samples)]
+    lengths = Counter(np.size(value) for value in values if value is not None and np.ndim(value))
+    return lengths.most_common(1)[0][0] if lengths else 1
+
+
+def _checked(name: str, factor: Factor, size: int, faults: Faults, label: str) -> dict[str, Floats]:
+    place = f"uncertainty.{name}"
+    given = {key: value for key, value in attrs.asdict(factor, recurse=False).items() if value is not None}
+    facts = {}
+    for key, value in given.items():
+        with faults.gather(f"{place}.{key}"):
+            facts[key] = _days(value, size) if key == "samples" else _per_period(value, size)
+    for low, high in _RANGES:
+        if (low in given) != (high in given):
+            faults.add(f"{low} and {high} must be given together", place)
+        elif low in facts and high in facts and (wrong := facts[low] > facts[high]).any():
+            at = wrong.argmax()
+            cause = f"{low} ({facts[low][at]:g}) is above {high} ({facts[high][at]:g}) in period {at + 1}"
+            faults.add(cause, place)
+            del facts[low]
+    if "mad" in facts and (facts["mad"] < 0).any():
+        faults.add("must not be negative", f"{place}.mad")
+    if {"support_min", "support_max"} <= facts.keys():
+        _fit_to_support(facts, place, faults, label)
+    return facts
+
+
+def _per_period(value: PerPeriod, size: int) -> Floats:
+    try:
+        array = as_floats(value)
+    except (TypeError, ValueError):
+        raise InputError("must be a number or a list of numbers") from None
+    if array.ndim and array.shape != (size,):
+        raise InputError(
+            f"has the wrong length: {array.size} values, where {size} are needed (one per period)"
+        )
+    if not np.isfinite(array).all():
+        raise InputError("must be finite numbers, not NaN or infinity")
+    return np.broadcast_to(array, size)
+
+
+def _days(samples: tuple[PerPeriod, ...], size: int) -> Floats:
+    if not len(samples):
+        raise InputError("must hold at least one day")
+    faults, days = Faults(), []
+    for number, day in enumerate(samples, start=1):
+        with faults.gather(f"day {number}"):
+            if size > 1 and not np.ndim(day):
+                raise InputError(f"must be a list of {size} values, one per period")
+            days.append(_per_period(day, size))
+    faults.raise_any()
+    return np.array(days)
+
+
+def _fit_to_support(facts: dict[str, Floats], place: str, faults: Faults, label: str) -> None:
+    low, high = facts["support_min"], facts["support_max"]
+
+    def outside(period: int) -> str:
+        return f"lies outside the support, {low[period]:g} to {high[period]:g}, in period {period + 1}"
+
+    if {"mean_min", "mean_max"} <= facts.keys():
+        least, most = facts["mean_min"], facts["mean_max"]
+        if (misses := (most < low) | (least > high)).any():
+            for at in np.flatnonzero(misses):
+                faults.add(f"the mean range, {least[at]:g} to {most[at]:g}, {outside(int(at))}", place)
+        elif (least < low).any() or (most > high).any():
+            logger.warning("%s%s: the mean range sticks out of the support, and is cut to it", label, place)
+            facts["mean_min"], facts["mean_max"] = np.maximum(least, low), np.minimum(most, high)
+    if "samples" in facts:
+        for day, at in np.argwhere((facts["samples"] < low) | (facts["samples"] > high))[:10]:
+            faults.add(f"day {day + 1} ({facts['samples'][day, at]:g}) {outside(at)}", f"{place}.samples")

@@ -1,0 +1,129 @@
+import logging
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid import Answer, Oracle, Query, Search, Workbench
+from ambigrid.arrays import Bools, Floats, Ints
+from ambigrid.engine.duality import Dual
+from ambigrid.engine.grid import Grid
+from ambigrid.solvers import Infeasible, MipOptions, Solution
+
+logger = logging.getLogger(__name__)
+
+_ENLARGEMENTS = 6
+
+
+@attrs.frozen
+class Milp(Oracle):
+    """Maximise over the dual of the recourse, with a binary for each level of each coordinate."""
+
+    name = "milp"
+
+    def prepare(self, bench: Workbench) -> Search:
+        return _Searcher(bench).search
+
+
+class _Searcher:
+    """Uses proven bounds on the slopes of g. Where there are none it guesses, and says so."""
+
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self._proven = np.array(bench.slope_bounds)
+        self._guess = 10 * max(1.0, np.abs(bench.scenario.program.cost).max(initial=0))
+        self._guess += np.abs(self._proven[np.isfinite(self._proven)]).max(initial=0)
+        self._model = self._build()
+        if np.isinf(self._proven).any():
+            logger.warning(
+                "scenario %r: the cost's slope in the uncertain values has no provable bound, so the oracle "
+                "guesses one and proves no upper bound; the oracle 'enumerate' needs no guess",
+                bench.scenario.name,
+            )
+
+    def search(self, query: Query) -> Answer:
+        guessed = np.isinf(self._proven)
+        if not guessed.any():
+            return self._answer(query)[0]
+        for _ in range(_ENLARGEMENTS):
+            try:
+                answer, slopes = self._answer(query)
+            except Infeasible:
+                pass
+            else:
+                if not (guessed & ([[-1], [1]] * slopes > 0.999 * self._guess)).any():
+                    return attrs.evolve(answer, proven=False)
+            self._guess *= 10
+            self._model = self._build()
+        return attrs.evolve(self._answer(query)[0], proven=False)
+
+    def _answer(self, query: Query) -> tuple[Answer, Floats]:
+        for strict in (False, True):
+            choice, bound, slopes = self._model.maximise(query, strict)
+            point = query.grid.point(choice)
+            cost = query.cost_weight * self._bench.dispatch.cost(query.plan, point)
+            value = cost - query.penalty[choice, np.arange(len(choice))].sum()
+            # A binary at 1e-6 times a large slope inflates the bound. Then solve again, strictly.
+            if bound - value <= 1.01 * query.tolerance + 1e-9 * abs(cost):
+                break
+        return Answer(point, bound), slopes
+
+    def _build(self) -> "_Model":
+        least, most = np.clip(self._proven, -self._guess, self._guess)
+        return _Model(self._bench, least, most)
+
+
+class _Model:
+    """max weight * (gains'duals + sum level * share) - penalty'picks, one model for all cells and plans.
+
+    Each coordinate picks one level, and `share` = pick * slope follows exactly from
+    least * pick <= share <= most * pick and sum of shares = slope.
+    """
+
+    def __init__(self, bench: Workbench, least: Floats, most: Floats) -> None:
+        self._offset = bench.scenario.program.offset
+        self._model = model = bench.solver.model()
+        self._dual = Dual(bench.scenario.program, model)
+        depth = max(len(cell.grid.levels) for cell in bench.scenario.ambiguity.cells)
+        self._shape = depth, len(least)
+        count = depth * len(least)
+        self._picks = model.add_columns(count, upper=1, integer=True)
+        self._shares = model.add_columns(count, lower=-np.inf)
+        over_levels, each = sp.hstack([sp.eye_array(len(least))] * depth), sp.eye_array(count)
+        model.add_rows([(over_levels, self._picks)], 1, 1)
+        model.add_rows([(over_levels, self._shares), (-sp.eye_array(len(least)), self._dual.slopes)], 0, 0)
+        model.add_rows([(each, self._shares), (-sp.diags_array(np.tile(least, depth)), self._picks)], lower=0)
+        model.add_rows([(each, self._shares), (-sp.diags_array(np.tile(most, depth)), self._picks)], upper=0)
+        self._conditions: dict[bytes, Ints] = {}
+        self._last: dict[bytes, Floats] = {}
+
+    def maximise(self, query: Query, strict: bool) -> tuple[Ints, float, Floats]:
+        """The best choice found, a proven bound on the maximum, and the slopes at that choice."""
+        model, grid, weight = self._model, query.grid, query.cost_weight
+        model.set_costs(self._dual.columns, -weight * self._dual.gains(query.plan))
+        model.set_costs(self._shares, -weight * self._padded(grid.levels))
+        model.set_costs(self._picks, self._padded(query.penalty))
+        model.set_column_bounds(self._picks, 0, self._padded(grid.distinct))
+        solution = self._solve_within(grid, MipOptions(absolute_gap=query.tolerance, strict=strict))
+        self._last[grid.key] = picks = solution.values[self._picks].round()
+        choice = picks.reshape(self._shape).argmax(axis=0)
+        return choice, weight * self._offset - solution.bound, solution.values[self._dual.slopes]
+
+    def _solve_within(self, grid: Grid, options: MipOptions) -> Solution:
+        base, steps = grid.conditions.base, grid.conditions.steps
+        if grid.key not in self._conditions:
+            matrix = np.reshape(
+                [self._padded(steps[..., k]) for k in range(len(base))], (-1, len(self._picks))
+            )
+            self._conditions[grid.key] = self._model.add_rows([(matrix, self._picks)])
+        start = (self._picks, self._last[grid.key]) if grid.key in self._last else None
+        self._model.set_row_bounds(self._conditions[grid.key], -np.inf, -base)
+        try:
+            return self._model.solve(attrs.evolve(options, start=start))
+        finally:
+            self._model.set_row_bounds(self._conditions[grid.key], -np.inf, np.inf)
+
+    def _padded(self, table: Floats | Bools) -> Floats:
+        padded = np.zeros(self._shape)
+        padded[: len(table)] = table
+        return padded.ravel()

@@ -1,0 +1,34 @@
+import attrs
+from attrs.validators import ge, lt, optional
+
+from ambigrid import Ledger, MasterStrategy, Problem, Workbench
+from ambigrid.arrays import Floats
+from ambigrid.engine.ambiguity import Prices
+from ambigrid.engine.decomposition import Subroutine, decompose
+from ambigrid.engine.pricing import Findings, generate_columns
+from ambigrid.interfaces.ambiguity import Atom
+
+
+@attrs.frozen
+class Ccg(MasterStrategy):
+    """Column-and-constraint generation: one oracle call for each master, at the master's own prices."""
+
+    name = "ccg"
+
+    master_gap: float | None = attrs.field(
+        default=None, validator=optional([ge(0), lt(1)]), metadata={"help": "by default half of solve.gap"}
+    )
+
+    def check(self, problem: Problem) -> None:
+        problem.check_oracle()
+
+    def solve(self, problem: Problem, ledger: Ledger) -> None:
+        master_gap = problem.settings.gap / 2 if self.master_gap is None else self.master_gap
+        decompose(problem, ledger, _OneCall(), master_gap)
+
+
+class _OneCall(Subroutine):
+    def examine(
+        self, bench: Workbench, plan: Floats, atoms: list[Atom], prices: Prices, tolerance: float
+    ) -> Findings:
+        return generate_columns(bench, plan, atoms, 1, tolerance / 10, first_prices=prices)

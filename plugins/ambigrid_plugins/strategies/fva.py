@@ -1,0 +1,55 @@
+from collections.abc import Iterable
+
+import attrs
+
+from ambigrid import Atom, Fault, InputError, Ledger, MasterStrategy, Problem, Subproblem, Workbench
+from ambigrid.arrays import Floats
+from ambigrid.engine.ambiguity import Prices
+from ambigrid.engine.bounds import ScenarioBounds
+from ambigrid.engine.decomposition import Subroutine, decompose
+from ambigrid.engine.pricing import Findings
+
+
+@attrs.frozen
+class Fva(MasterStrategy):
+    """The full-vertex approach: one master that holds every point."""
+
+    name = "fva"
+
+    max_points: int = attrs.field(
+        default=2_048,
+        validator=attrs.validators.ge(1),
+        metadata={"help": "refuse a scenario with more points"},
+    )
+    max_columns: int = attrs.field(
+        default=3_000_000, validator=attrs.validators.ge(1), metadata={"help": "refuse a larger master"}
+    )
+
+    def check(self, problem: Problem) -> None:
+        counts = [scenario.ambiguity.count(self.max_points) for scenario in problem.scenarios]
+        columns = sum(count * len(s.program.cost) for count, s in zip(counts, problem.scenarios, strict=True))
+        if max(counts, default=0) > self.max_points:
+            limit = f"a scenario has more than strategy.max_points = {self.max_points:,}"
+        elif columns > self.max_columns:
+            limit = (
+                f"the master would have {columns:,} columns, and strategy.max_columns = {self.max_columns:,}"
+            )
+        else:
+            return
+        cause = f"too many vertices for 'fva' ({limit}); use the strategy 'partition' or 'eccg'"
+        raise InputError(Fault(cause, "strategy.plugin"))
+
+    def solve(self, problem: Problem, ledger: Ledger) -> None:
+        decompose(problem, ledger, _AllPoints(), problem.settings.gap)
+
+
+class _AllPoints(Subroutine):
+    def first_atoms(self, scenario: Subproblem, ledger: Ledger) -> Iterable[Atom]:
+        return scenario.ambiguity.atoms()
+
+    def examine(
+        self, bench: Workbench, plan: Floats, atoms: list[Atom], prices: Prices, tolerance: float
+    ) -> Findings:
+        """The master's own value is for a plan that is whole only to a tolerance, so evaluate the rounded one."""
+        worst, _ = bench.worst_case(plan, bench.scenario.ambiguity.atoms())
+        return Findings(ScenarioBounds(worst, upper=worst.value), candidates=(), rounds=0)

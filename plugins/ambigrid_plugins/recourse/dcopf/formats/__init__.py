@@ -5,6 +5,7 @@ from pathlib import Path
 from ambigrid.errors import Fault, InputError, did_you_mean
 from ambigrid.tables import Table, check_limit, is_workbook
 from ambigrid_plugins.recourse.dcopf.formats.matpower import read_matpower
+from ambigrid_plugins.recourse.dcopf.formats.pypsa import is_pypsa, read_pypsa
 from ambigrid_plugins.recourse.dcopf.formats.source import Source
 from ambigrid_plugins.recourse.dcopf.formats.spreadsheets import read_folder, read_table, read_workbook
 
@@ -14,9 +15,15 @@ MAX_BUSES = 200_000
 _FORMS = "a folder of CSV tables, an .xlsx workbook, a MATPOWER .m file or a PyPSA .nc file"
 
 
-def read_source(path: Path, *, convention: str = "matpower", cost_segments: int | None = None) -> Source:
+def read_source(
+    path: Path,
+    *,
+    convention: str = "matpower",
+    cost_segments: int | None = None,
+    ignore: tuple[str, ...] = (),
+) -> Source:
     """The tables of the network at `path`, not yet checked against their schemas."""
-    tables = _read(path, convention, cost_segments)
+    tables = read_pypsa(path, ignore) if is_pypsa(path) else _read(path, convention, cost_segments)
     check_limit(len(tables["buses"].rows), MAX_BUSES, "buses", path)
     return Source(tables)
 

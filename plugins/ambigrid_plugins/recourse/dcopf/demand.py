@@ -16,7 +16,7 @@ from ambigrid_plugins.recourse.dcopf.case import Case
 
 
 @attrs.frozen
-class Factor:
+class Placement:
     """Where an uncertain quantity acts. Give one of the three."""
 
     buses: tuple[int | str, ...] | None = attrs.field(

@@ -26,7 +26,11 @@ def load_network(options: "DcOpf") -> Network:
     files = tuple((name, _stamped(path)) for name in SCHEMAS if (path := getattr(options, name, None)))
     if isinstance(options.network, Network):
         return _network(options.network, (), files) if files else options.network
-    settings = {"convention": options.convention, "cost_segments": options.cost_segments}
+    settings = {
+        "convention": options.convention,
+        "cost_segments": options.cost_segments,
+        "ignore": tuple(options.ignore),
+    }
     source = None if options.network is None else _stamped(options.network)
     return _network(source, tuple(settings.items()), files)
 

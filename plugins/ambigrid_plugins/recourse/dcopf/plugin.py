@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import xarray as xr
@@ -12,8 +12,11 @@ from ambigrid.interfaces.recourse import Diagram, Layout, RecourseModel
 from ambigrid.program import Operation, Plan, Program, Support
 from ambigrid_plugins.recourse.dcopf import review, views
 from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.components.rules import CANDIDATE_TABLES
 from ambigrid_plugins.recourse.dcopf.day import Day
-from ambigrid_plugins.recourse.dcopf.demand import Demand, Factor
+from ambigrid_plugins.recourse.dcopf.demand import Demand, Placement
+from ambigrid_plugins.recourse.dcopf.formats.pypsa import is_pypsa
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.writing import write_plan
 from ambigrid_plugins.recourse.dcopf.formulation import formulate
 from ambigrid_plugins.recourse.dcopf.loading import load_network
 from ambigrid_plugins.recourse.dcopf.network import Network
@@ -32,6 +35,8 @@ class DcOpf(RecourseModel):
     """DC optimal power flow over the periods of a day, with lines, links, storage and generators to build."""
 
     name = "dcopf"
+    #: One plan serves all scenarios, so none may have its own of these.
+    study_wide: ClassVar[tuple[str, ...]] = (*CANDIDATE_TABLES, "rules", "budget", "discount_rate")
 
     network: Path | Network | None = attrs.field(
         default=None,
@@ -44,7 +49,7 @@ class DcOpf(RecourseModel):
         default=1.0, metadata=_help("Multiplies every bus's load, in each period.")
     )
     load_scale: float = attrs.field(default=1.0, metadata=_help("Multiplies every bus's load."))
-    factors: Mapping[str, Factor] = attrs.field(
+    factors: Mapping[str, Placement] = attrs.field(
         factory=dict, metadata=_help("Where each uncertain factor acts: its buses, area or shares.")
     )
     shed_cost: float = attrs.field(default=10_000.0, metadata=_help("Per MWh of demand not served."))
@@ -111,6 +116,10 @@ class DcOpf(RecourseModel):
 
     def diagram(self) -> Diagram:
         return views.diagram(self._case())
+
+    def export(self, plan: Plan, folder: Path) -> None:
+        if isinstance(self.network, Path | str) and is_pypsa(Path(self.network)):
+            write_plan(self._case(), Path(self.network), plan, folder)
 
     def _case(self) -> Case:
         faults = Faults()

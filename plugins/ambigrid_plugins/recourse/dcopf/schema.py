@@ -89,7 +89,7 @@ def candidates_of(schema: Schema, without: Iterable[str] = ()) -> Schema:
     rated = [attrs.evolve(c, unlimited=None) if c.name.endswith(("_mw", "_mwh")) else c for c in kept]
     investment = (
         COST,
-        Column("max_units", 1, least=0, unlimited=math.inf),
+        Column("max_units", 1, unlimited=math.inf),
         Column("min_units", 0),
         Column("existing_units", 0, least=0),
         Column("continuous", 0, kind="flag"),

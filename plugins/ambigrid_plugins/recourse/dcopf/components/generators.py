@@ -40,7 +40,7 @@ _GENERATORS = Schema(
     (
         NAME,
         bus_column(),
-        Column("capacity_mw", unlimited=math.inf),
+        Column("capacity_mw", unlimited=math.inf, varies=True),
         Column("cost_per_mwh", math.nan, headed=True, varies=True),
         Column("min_mw", 0, unlimited=-math.inf, varies=True),
         Column("ramp_up_mw_per_h", math.inf, least=0, unlimited=math.inf, varies=True),
@@ -62,7 +62,7 @@ def units(case: Case) -> Assets:
 
 def output_range(generators: Assets) -> tuple[xr.DataArray, xr.DataArray]:
     """One unit's least and greatest output. The minimum gives way to an outage."""
-    upper = times(generators.varying("availability"), generators["capacity_mw"])
+    upper = times(generators.varying("availability"), generators.varying("capacity_mw"))
     return np.minimum(generators.varying("min_mw"), upper), upper
 
 
@@ -81,15 +81,16 @@ def add(grid: Grid) -> None:
         _add_ramps(grid, generators, lower, upper)
 
 
-def _add_ramps(grid: Grid, generators: Assets, lower: xr.DataArray, upper: xr.DataArray) -> None:
-    """-size * ramp_down * h <= generation[t] - generation[t-1] <= size * ramp_up * h.
+def ramps(generators: Assets, case: Case) -> tuple[xr.DataArray, xr.DataArray]:
+    """How far one unit may rise and fall into each period: its rate times the mean of the two lengths."""
+    hours = (case.hours + earlier(case.hours)) / 2
+    up, down = (generators.varying(f"ramp_{way}_mw_per_h") * hours for way in ("up", "down"))
+    return up.where(hours.period > 1, np.inf), down.where(hours.period > 1, np.inf)
 
-    h is the mean of the two periods' hours. A ramp that the output's range implies is left out.
-    """
-    hours = (grid.case.hours + earlier(grid.case.hours)) / 2
-    follows = hours.period > 1
-    rise = (generators.varying("ramp_up_mw_per_h") * hours).where(follows, np.inf)
-    fall = (generators.varying("ramp_down_mw_per_h") * hours).where(follows, np.inf)
+
+def _add_ramps(grid: Grid, generators: Assets, lower: xr.DataArray, upper: xr.DataArray) -> None:
+    """-size * fall <= generation[t] - generation[t-1] <= size * rise, unless the limits imply it."""
+    rise, fall = ramps(generators, grid.case)
     cause = "the ramps of {name!r} keep it from reaching its limits"
     refuse_dead_ends(generators, cause, lower, upper, -fall, rise)
     generation = grid.model.variables["generation"]

@@ -60,7 +60,7 @@ def units(case: Case) -> Assets:
     return case.assets("link", "links", "candidate_links")
 
 
-def _flow_range(links: Assets) -> tuple[xr.DataArray, xr.DataArray]:
+def flow_range(links: Assets) -> tuple[xr.DataArray, xr.DataArray]:
     """Unless `min_mw` says otherwise, a lossless link runs both ways and any other one way."""
     upper = links.varying("capacity_mw")
     return links.varying("min_mw").fillna((-upper).where(links["efficiency"] == 1, 0)), upper
@@ -70,7 +70,7 @@ def add(grid: Grid) -> None:
     """size * min_mw <= flow <= size * capacity_mw leaves one end; efficiency * flow - loss_mw arrives."""
     if not (links := units(grid.case)):
         return
-    lower, upper = _flow_range(links)
+    lower, upper = flow_range(links)
     refuse_dead_ends(links, "capacity_mw of {name!r} is below its min_mw", lower, upper)
     flow = grid.sized_variable("link_flow", links, lower, upper)
     grid.inject(flow, links["from_bus"], -1.0)
@@ -85,5 +85,5 @@ def read(day: Day) -> dict[str, xr.DataArray]:
     if not (links := units(day.case)):
         return {}
     flow, size = day.values("link_flow"), day.size(links)
-    lower, upper = _flow_range(links)
+    lower, upper = flow_range(links)
     return flow_readings(flow, times(xr.where(flow < 0, lower, upper), size), size > 0)

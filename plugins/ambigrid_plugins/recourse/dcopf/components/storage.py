@@ -63,7 +63,7 @@ def add(grid: Grid) -> None:
         return
     power = stores.varying("power_mw")
     zero = xr.zeros_like(power)
-    charge = grid.sized_variable("charge", stores, zero, _charge_limit(stores))
+    charge = grid.sized_variable("charge", stores, zero, charge_limit(stores))
     discharge = grid.sized_variable("discharge", stores, zero, power)
     level = grid.sized_variable("level", stores, stores.varying("min_mwh"), stores.varying("energy_mwh"))
     grid.inject(discharge, stores["bus"])
@@ -74,7 +74,7 @@ def add(grid: Grid) -> None:
     _add_energy_balance(grid, stores)
 
 
-def _charge_limit(stores: Assets) -> xr.DataArray:
+def charge_limit(stores: Assets) -> xr.DataArray:
     return stores.varying("charge_mw").fillna(stores.varying("power_mw"))
 
 
@@ -96,7 +96,7 @@ def _add_energy_balance(grid: Grid, stores: Assets) -> None:
         stores.varying("min_mwh"),
         stores.varying("energy_mwh"),
         given - drain * stores.varying("power_mw"),
-        given + gain * _charge_limit(stores) + inflow * hours,
+        given + gain * charge_limit(stores) + inflow * hours,
         kept,
     )
     change = variables["level"] - earlier(variables["level"]) * kept - grid.size(stores) * given

@@ -1,0 +1,237 @@
+"""PyPSA's components as `dcopf`'s tables."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ambigrid.arrays import Bools, Floats
+from ambigrid.errors import Faults
+from ambigrid.tables import Table
+from ambigrid_plugins.recourse.dcopf.branches import BASE_MVA, islands
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.files import PypsaNetwork
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, Part, unique_names
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.sheets import Sheets
+
+Columns = dict[str, Any]
+
+
+def convert(network: PypsaNetwork, path: Path) -> dict[str, Table]:
+    sheets, names = Sheets(path), unique_names(network)
+    hours = _add_periods(sheets, network)
+    buses = Part(network, "Bus")
+    sheets.add("buses", "bus", list(map(str, buses.index)), buses.places, _buses(buses, sheets))
+    _check_buses(network, sheets.faults, path)
+    try:
+        network.calculate_dependent_values()
+    except (KeyError, ValueError) as error:
+        sheets.faults.add(f"PyPSA cannot compute its per-unit values: {error}", file=path)
+    sheets.faults.raise_any()
+    for component in ("Line", "Transformer"):
+        if part := Part(network, component):
+            sheets.add("lines", "line", names[component], part.places, _lines(part))
+    for component, table, subject, columns_of in (
+        ("Generator", "generators", "generator", _generators),
+        ("Link", "links", "link", _links),
+        ("StorageUnit", "storage", "storage", _storage_units),
+        ("Store", "storage", "storage", _stores),
+    ):
+        if part := Part(network, component):
+            own, columns = names[component], columns_of(part, hours, sheets)
+            sheets.add(table, subject, own, part.places, columns, ~part.extendable)
+            if part.extendable.any():
+                columns |= _investment(part, sheets)
+                sheets.add(f"candidate_{table}", subject, own, part.places, columns, part.extendable)
+    return sheets.tables()
+
+
+def _add_periods(sheets: Sheets, network: PypsaNetwork) -> Floats:
+    """The stores' weighting is a snapshot's length, and the objective's says for how long it is paid."""
+    hours, paid = (
+        network.snapshot_weightings[name].to_numpy(dtype=float) for name in ("stores", "objective")
+    )
+    places = [f"snapshot {snapshot}" for snapshot in network.snapshots]
+    sheets.refuse(places, ~((hours > 0) & (paid > 0)), "its weightings must be above 0")
+    sheets.faults.raise_any()
+    for period, place in enumerate(places):
+        row = {"period": period + 1, "hours": hours[period], "weight": paid[period] / hours[period]}
+        sheets.append("periods", place, row)
+    return np.asarray(hours[:, None])
+
+
+def _check_buses(network: PypsaNetwork, faults: Faults, path: Path) -> None:
+    known = Part(network, "Bus").index
+    for component in ("Load", *SIZES):
+        part = Part(network, component)
+        for port in {"bus", "bus0", "bus1"} & set(part.all_rows):
+            for k in np.flatnonzero(known.get_indexer(part.static(port)) < 0):
+                faults.add(f"unknown bus {part.static(port)[k]!r}", f"{part.places[k]}, {port}", path)
+    faults.raise_any()
+
+
+def _buses(buses: Part, sheets: Sheets) -> Columns:
+    loads = Part(buses.network, "Load")
+    drawn = -loads.static("sign").astype(float) * loads.series("p_set")
+    sheets.refuse(loads.places, ~np.isfinite(drawn).all(axis=0), "p_set is not a number in every snapshot")
+    load = np.zeros((len(buses), len(drawn)))
+    np.add.at(load, buses.index.get_indexer(loads.static("bus")), np.nan_to_num(drawn.T))
+    columns: Columns = {"load_mw": (load.mean(axis=1) if len(drawn) > 1 else load[:, 0], load.T)}
+    if buses.static("x").any() or buses.static("y").any():
+        columns |= {"x": buses.static("x"), "y": buses.static("y")}
+    if "country" in buses.all_rows:
+        columns["area"] = buses.all_rows["country"].fillna("").astype(str).to_numpy(dtype=object)
+    return columns
+
+
+def _lines(part: Part) -> Columns:
+    is_line = part.component == "Line"
+    angle = np.where((part.static("carrier") == "AC") | (not is_line), part.static("v_ang_max"), np.inf)
+    impedance = np.where(_alternating(part), part.static("x_pu_eff"), part.static("r_pu_eff"))
+    return {
+        "from_bus": part.static("bus0"),
+        "to_bus": part.static("bus1"),
+        "reactance_pu": impedance * BASE_MVA,  # PyPSA's base is 1 MVA
+        "capacity_mw": _sized(part, part.series("s_max_pu")),
+        "shift_deg": part.series("phase_shift", 0),
+        "angle_min_deg": -angle,
+        "angle_max_deg": angle,
+    }
+
+
+def _alternating(part: Part) -> Bools:
+    """PyPSA takes a sub-network's carrier from its first bus. Flows that are not AC follow resistance."""
+    buses = Part(part.network, "Bus")
+
+    def ends(branches: Part) -> Any:
+        return np.column_stack([buses.index.get_indexer(branches.static(port)) for port in ("bus0", "bus1")])
+
+    island = islands(
+        len(buses), np.vstack([ends(Part(part.network, kind)) for kind in ("Line", "Transformer")])
+    )
+    first = np.unique(island, return_index=True)[1]
+    return np.asarray(buses.static("carrier")[first][island[ends(part)[:, 0]]] == "AC")
+
+
+def _sized(part: Part, per_unit: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.where(per_unit == 0, 0.0, per_unit * part.unit)
+
+
+def _power_range(part: Part, sheets: Sheets) -> tuple[Floats, Floats]:
+    lower, upper, fixed = (
+        *(_sized(part, part.series(end)) for end in ("p_min_pu", "p_max_pu")),
+        part.series("p_set"),
+    )
+    sheets.refuse(part.places, (lower > upper).any(axis=0), "p_min_pu exceeds p_max_pu")
+    sheets.refuse(part.places, ((fixed < lower) | (fixed > upper)).any(axis=0), "p_set is outside its limits")
+    return np.where(np.isnan(fixed), lower, fixed), np.where(np.isnan(fixed), upper, fixed)
+
+
+def _generators(part: Part, hours: Floats, sheets: Sheets) -> Columns:
+    sign = part.static("sign").astype(float)
+    lower, upper = np.sort([end * sign for end in _power_range(part, sheets)], axis=0)
+    # PyPSA's ramps are shares of the size from one snapshot to the next, however long that takes.
+    per_hour = np.abs(sign) / ((hours + np.roll(hours, 1)) / 2)
+    up, down = (
+        _sized(part, limit) * per_hour
+        for limit in (_ramp(part, "up", "start_up"), _ramp(part, "down", "shut_down"))
+    )
+    rating = np.abs(sign) * part.unit
+    is_share = ((upper >= 0) & (upper <= rating)).all(axis=0) & (rating > 0) & np.isfinite(rating)
+    return {
+        "bus": part.static("bus"),
+        "capacity_mw": np.where(is_share, rating, upper),
+        "availability": np.divide(upper, rating, out=np.ones(upper.shape), where=is_share),
+        "cost_per_mwh": part.series("marginal_cost") / sign,
+        "min_mw": lower,
+        "ramp_up_mw_per_h": np.where(sign > 0, up, down),
+        "ramp_down_mw_per_h": np.where(sign > 0, down, up),
+    }
+
+
+def _ramp(part: Part, direction: str, switching: str) -> Floats:
+    """Where there is none, the widest range stands in, so that a profile has a number in every period."""
+    limit = part.series(f"ramp_limit_{direction}")
+    limit = np.where(
+        np.isnan(limit) & ~np.isnan(part.static(f"ramp_limit_{switching}").astype(float)), 1, limit
+    )
+    widest = part.series("p_max_pu").max(axis=0) - part.series("p_min_pu").min(axis=0)
+    return np.where(np.isnan(limit).all(axis=0), np.inf, np.where(np.isnan(limit), widest, limit))
+
+
+def _links(part: Part, hours: Floats, sheets: Sheets) -> Columns:
+    lower, upper = _power_range(part, sheets)
+    efficiency = part.series("efficiency").mean(axis=0)
+    efficiency = np.where(
+        np.ptp(part.series("efficiency"), axis=0) > 0, efficiency, part.series("efficiency")[0]
+    )
+    gains = (efficiency > 1) | ((efficiency < 1) & (lower < 0).any(axis=0))
+    return {
+        "from_bus": part.static("bus0"),
+        "to_bus": part.static("bus1"),
+        "capacity_mw": upper,
+        "min_mw": lower,
+        "efficiency": efficiency,
+        "cost_per_mwh": part.series("marginal_cost"),
+        "allow_gain": gains.astype(float),
+    }
+
+
+def _storage_units(part: Part, hours: Floats, sheets: Sheets) -> Columns:
+    charge, discharge = -_sized(part, part.series("p_min_pu")), _sized(part, part.series("p_max_pu"))
+    energy = np.tile(part.unit * part.static("max_hours"), (len(hours), 1))
+    return _levels(part, energy, "cyclic_state_of_charge", "state_of_charge_initial") | {
+        "power_mw": discharge,
+        "charge_mw": charge,
+        "charge_efficiency": np.where(charge.any(axis=0), part.series("efficiency_store"), 1),
+        "discharge_efficiency": np.where(discharge.any(axis=0), part.series("efficiency_dispatch"), 1),
+        "inflow_mw": part.series("inflow"),
+    }
+
+
+def _stores(part: Part, hours: Floats, sheets: Sheets) -> Columns:
+    """A store has no power limit, but cannot move more than its whole range in the shortest snapshot."""
+    least, energy = (_sized(part, part.series(end)) for end in ("e_min_pu", "e_max_pu"))
+    columns = _levels(part, energy, "e_cyclic", "e_initial")
+    levels = np.vstack([least, energy, np.nan_to_num(part.static("e_initial") * ~part.static("e_cyclic"))])
+    return columns | {
+        "power_mw": np.ptp(levels, axis=0) / hours.min(),
+        "min_mwh": least,
+        "charge_cost_per_mwh": -part.series("marginal_cost"),
+    }
+
+
+def _levels(part: Part, energy: Floats, cyclic: str, start: str) -> Columns:
+    initial = np.where(part.static(cyclic), np.nan, part.static(start))
+    return {
+        "bus": part.static("bus"),
+        # PyPSA lets a store start above its capacity. The profile holds the true one.
+        "energy_mwh": (np.fmax(energy.max(axis=0), initial), energy),
+        "initial_mwh": np.array([None if np.isnan(level) else level for level in initial], dtype=object),
+        "standing_loss": part.series("standing_loss"),
+        "discharge_cost_per_mwh": part.series("marginal_cost"),
+        "holding_cost_per_mwh_h": part.series("marginal_cost_storage"),
+    }
+
+
+def _investment(part: Part, sheets: Sheets) -> Mapping[str, Sequence[float] | Floats]:
+    """The plan counts from the present size, and pays for the change, as PyPSA's objective does."""
+    size = SIZES[part.component]
+    unit = np.where(part.extendable, part.unit, 1)
+    chosen, whole = part.static(f"{size}_set").astype(float), part.static(f"{size}_mod", 0.0) > 0
+    present = part.static(size) / unit
+    least, most = (
+        np.where(np.isnan(chosen), part.static(f"{size}_{end}"), chosen) / unit for end in ("min", "max")
+    )
+    uneven = part.extendable & whole & ~np.isclose(present, np.round(present))
+    sheets.refuse(part.places, uneven, f"{size} is not a multiple of {size}_mod")
+    cost = getattr(part.network.components[part.component], "periodized_cost", None)
+    return {
+        "cost": unit
+        * (part.static("capital_cost") if cost is None else cost.sel(name=part.index).to_numpy()),
+        "existing_units": present,
+        "min_units": np.where(whole, np.ceil(least - 1e-9) - np.round(present), least - present),
+        "max_units": np.where(whole, np.floor(most + 1e-9) - np.round(present), most - present),
+        "continuous": (~whole).astype(float),
+    }

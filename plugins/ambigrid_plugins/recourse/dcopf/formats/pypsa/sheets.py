@@ -1,0 +1,61 @@
+"""Collects rows for the tables, and moves what varies in time into the profile tables."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ambigrid.arrays import Bools
+from ambigrid.errors import Faults
+from ambigrid.tables import Table
+
+
+class Sheets:
+    def __init__(self, path: Path) -> None:
+        self.path, self.faults = path, Faults()
+        self._rows: dict[str, list[tuple[str, Mapping[str, Any]]]] = defaultdict(list)
+
+    def refuse(self, places: Sequence[str], where: Bools, cause: str) -> None:
+        for k in np.flatnonzero(where):
+            self.faults.add(cause, places[k], self.path)
+
+    def append(self, table: str, place: str, row: Mapping[str, Any]) -> None:
+        self._rows[table].append((place, row))
+
+    def add(
+        self,
+        table: str,
+        subject: str,
+        names: Sequence[str],
+        places: Sequence[str],
+        columns: Mapping[str, Any],
+        where: Bools | None = None,
+    ) -> None:
+        """A column has one value an asset, or a line of them a snapshot, or is a pair of the two."""
+        fixed, series = {}, {}
+        for column, values in columns.items():
+            if isinstance(values, tuple):
+                fixed[column], series[column] = values
+            elif values.ndim == 2:
+                fixed[column], series[column] = values[0], values
+            else:
+                fixed[column] = values
+        varies = {column: (values != fixed[column]).any(axis=0) for column, values in series.items()}
+        key = "bus" if table == "buses" else "name"
+        for k in range(len(names)) if where is None else np.flatnonzero(where).tolist():
+            self.append(table, places[k], {key: names[k]} | {c: values[k] for c, values in fixed.items()})
+            varying = {column: series[column][:, k] for column in series if varies[column][k]}
+            for period, cells in enumerate(zip(*varying.values(), strict=True), start=1):
+                row = {subject: names[k], "period": period} | dict(zip(varying, cells, strict=True))
+                self.append(f"{subject}_profiles", f"{places[k]}, snapshot {period}", row)
+
+    def tables(self) -> dict[str, Table]:
+        self.faults.raise_any()
+        tables = {}
+        for name, entries in self._rows.items():
+            header = list(dict.fromkeys(column for _, row in entries for column in row))
+            rows = ([row.get(column) for column in header] for _, row in entries)
+            tables[name] = Table.of(self.path, header, rows, (place for place, _ in entries))
+        return tables

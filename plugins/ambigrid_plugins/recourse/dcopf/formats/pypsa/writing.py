@@ -1,0 +1,159 @@
+"""Writes a PyPSA network back with a plan built."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ambigrid.program import Plan
+from ambigrid_plugins.recourse.dcopf.assets import Assets
+from ambigrid_plugins.recourse.dcopf.branches import BASE_MVA, Branches
+from ambigrid_plugins.recourse.dcopf.case import Case
+from ambigrid_plugins.recourse.dcopf.components import generators, links, storage
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.features import leave_out
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.files import PypsaNetwork, opened
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, Part, unique_names
+
+logger = logging.getLogger(__name__)
+
+NAME = "planned-network"
+
+
+def write_plan(case: Case, source: Path, plan: Plan, folder: Path) -> None:
+    """Fix every extendable asset at its planned size, and add what the plan builds from other tables."""
+    with opened(source) as original:
+        network = leave_out(original)[0]
+        _fix_sizes(network, case, source, plan)
+        _add_circuits(network, case, plan)
+        for units, add in (
+            (generators.units, _add_generator),
+            (links.units, _add_link),
+            (storage.units, _add_storage),
+        ):
+            assets = units(case)
+            for row in assets.rows[assets.rows.candidate & (assets.rows.file != source)].itertuples():
+                if size := row.existing_units + plan.get(row.name, 0):
+                    add(network, assets.where(assets.index == row.name), size, case)
+        folder.mkdir(parents=True, exist_ok=True)
+        if source.is_dir():
+            network.export_to_csv_folder(folder / NAME)
+        else:
+            network.export_to_netcdf(folder / f"{NAME}.nc")
+
+
+def _fix_sizes(network: PypsaNetwork, case: Case, source: Path, plan: Plan) -> None:
+    tables = (case.network[f"candidate_{kind}"] for kind in ("generators", "links", "storage"))
+    offered = {name for rows in tables for name in rows["name"][rows.file == source]}
+    for component, names in unique_names(network).items():
+        part, size = Part(network, component), SIZES[component]
+        added = np.array([plan.get(name, 0) for name in names]) * np.where(part.extendable, part.unit, 0)
+        replaced = part.extendable & np.array([name not in offered for name in names], dtype=bool)
+        planned = np.where(replaced, 0, np.maximum(part.static(size) + added, 0))
+        part.all_rows.loc[part.index, [size, f"{size}_opt"]] = np.column_stack([planned, planned]).astype(
+            float
+        )
+        part.all_rows[f"{size}_extendable"] = False
+
+
+def _free_name(network: PypsaNetwork, component: str, name: str) -> str:
+    while name in network.components[component].static.index:
+        name += " (new)"
+    return name
+
+
+def _add(network: PypsaNetwork, component: str, name: str, **values: Any) -> None:
+    def plain(value: Any) -> Any:
+        if not isinstance(value, xr.DataArray):
+            return value
+        line = value.to_numpy().ravel()
+        return line[0] if len(pd.unique(line)) == 1 else pd.Series(line, network.snapshots)
+
+    network.add(component, _free_name(network, component, name), **{k: plain(v) for k, v in values.items()})
+
+
+def _add_circuits(network: PypsaNetwork, case: Case, plan: Plan) -> None:
+    corridors = Branches.candidates(case)
+    lower, upper = (limit.to_numpy()[:, 0] for limit in corridors.flow_range)
+    for row, least, most in zip(corridors.assets.rows.itertuples(), lower, upper, strict=True):
+        rating, impedance = max(-least, most), row.reactance_pu / BASE_MVA
+        count = round(plan.get(row.name, 0))
+        if count and not np.isclose(-least, most):
+            logger.warning("%s: PyPSA's limits are the same both ways, so it gets the wider one", row.name)
+        for circuit in range(1, count + 1):
+            name = row.name if count == 1 else f"{row.name} {circuit}"
+            ends = {"bus0": row.from_bus, "bus1": row.to_bus}
+            if row.shift_deg:
+                shifter = {"x": impedance, "s_max_pu": rating, "phase_shift": row.shift_deg}
+                _add(network, "Transformer", name, **ends, s_nom=1.0, **shifter)
+            else:
+                bus = network.components["Bus"].static.loc[row.from_bus]
+                ohms = {"x" if bus.carrier == "AC" else "r": impedance * bus.v_nom**2}
+                _add(network, "Line", name, **ends, s_nom=rating, **ohms)
+
+
+def _rating(*limits: xr.DataArray) -> float:
+    return max(float(abs(limit).max()) for limit in limits) or 1.0
+
+
+def _add_generator(network: PypsaNetwork, unit: Assets, size: float, case: Case) -> None:
+    lower, upper = generators.output_range(unit)
+    rating = _rating(unit["capacity_mw"], lower, upper)
+    up, down = (ramp.where(np.isfinite(ramp)) / rating for ramp in generators.ramps(unit, case))
+    _add(
+        network,
+        "Generator",
+        unit.index[0],
+        bus=unit["bus"],
+        p_nom=size * rating,
+        p_min_pu=lower / rating,
+        p_max_pu=upper / rating,
+        marginal_cost=unit.varying("cost_per_mwh"),
+        ramp_limit_up=up,
+        ramp_limit_down=down,
+    )
+
+
+def _add_link(network: PypsaNetwork, unit: Assets, size: float, case: Case) -> None:
+    lower, upper = links.flow_range(unit)
+    rating = _rating(lower, upper)
+    _add(
+        network,
+        "Link",
+        unit.index[0],
+        bus0=unit["from_bus"],
+        bus1=unit["to_bus"],
+        p_nom=size * rating,
+        p_min_pu=lower / rating,
+        p_max_pu=upper / rating,
+        efficiency=unit["efficiency"],
+        marginal_cost=unit.varying("cost_per_mwh"),
+    )
+
+
+def _add_storage(network: PypsaNetwork, unit: Assets, size: float, case: Case) -> None:
+    power, energy = unit.varying("power_mw"), unit.varying("energy_mwh")
+    if unit.varying("min_mwh").any() or unit.varying("charge_cost_per_mwh").any() or np.ptp(energy.values):
+        lacks = "min_mwh, charge_cost_per_mwh or varying energy_mwh"
+        logger.warning("%s: a PyPSA storage unit has no %s, so it is written without", unit.index[0], lacks)
+    rating = _rating(power)
+    _add(
+        network,
+        "StorageUnit",
+        unit.index[0],
+        bus=unit["bus"],
+        p_nom=size * rating,
+        p_min_pu=-storage.charge_limit(unit) / rating,
+        p_max_pu=power / rating,
+        max_hours=energy.max() / rating,
+        efficiency_store=unit.varying("charge_efficiency"),
+        efficiency_dispatch=unit.varying("discharge_efficiency"),
+        standing_loss=unit.varying("standing_loss"),
+        cyclic_state_of_charge=unit["initial_mwh"].isnull(),
+        state_of_charge_initial=size * unit["initial_mwh"].fillna(0),
+        inflow=size * unit.varying("inflow_mw"),
+        marginal_cost=unit.varying("discharge_cost_per_mwh"),
+        marginal_cost_storage=unit.varying("holding_cost_per_mwh_h"),
+    )

@@ -57,11 +57,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "AmbigridError", "AmbiguitySet", "Answer", "Atom", "Candidate", "Cell", "Cvar", "Factor", "Fault", "Form",
-    "InputError", "Layout", "Ledger", "MasterStrategy", "Member", "Oracle", "Plugin", "PluginError", "Problem",
-    "Program", "Query", "RecourseModel", "Registry", "Result", "Scenario", "ScenarioSelector", "Search",
-    "Settings", "SolverError", "Study", "Subproblem", "Support", "Uncertainty", "Workbench", "evaluate",
-    "hookimpl", "init_study", "load_study", "solve", "validate",
+    "AmbigridError", "AmbiguitySet", "Answer", "Atom", "Candidate", "Cell", "Cvar", "Factor", "Fault",
+    "Form", "InputError", "Layout", "Ledger", "MasterStrategy", "Member", "Oracle", "Plugin",
+    "PluginError", "Problem", "Program", "Query", "RecourseModel", "Registry", "Result", "Scenario",
+    "ScenarioSelector", "Search", "Settings", "SolverError", "Study", "Subproblem", "Support",
+    "Uncertainty", "Workbench", "evaluate", "hookimpl", "init_study", "load_study", "solve", "validate",
 ]  # fmt: skip
 
 for _package in ("ambigrid", "ambigrid_plugins"):

@@ -164,7 +164,7 @@ class Result:
         return _frame(lines, "scenario", "day", "probability", "cost", "factor", "period", "value")
 
     def worst_case(self, scenario: str) -> "xr.Dataset":
-        """One scenario's worst distribution: `probability` and `cost` by day, `point` by factor and period."""
+        """A worst distribution: `probability` and `cost` by day, `point` by day, factor and period."""
         days = self.scenarios[scenario].worst_case
         table = self.worst_case_table().query("scenario == @scenario").set_index(["day", "factor", "period"])
         per_day = _frame(

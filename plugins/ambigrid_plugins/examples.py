@@ -13,7 +13,7 @@ _FOLDER = (
 
 @hookimpl
 def ambigrid_examples() -> dict[str, Path]:
-    """`garver/study.toml` is "garver", `garver/study-fixed.toml` "garver-fixed", `ieee118/d4.toml` "ieee118-d4"."""
+    """`garver/study.toml` is named "garver", and `ieee118/d4.toml` "ieee118-d4"."""
     studies = {
         f"{file.parent.name}-{file.stem}".replace("-study", ""): file
         for file in sorted(_FOLDER.glob("*/*.toml"))

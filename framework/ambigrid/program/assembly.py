@@ -66,7 +66,7 @@ def assemble(
             matrix=plan_matrix[early],
             row_lower=model.row_lower[early],
             row_upper=model.row_upper[early],
-            row_names=tuple(entry_name(model.rows, row) for row in early),
+            row_names=tuple(entry_name(model.rows, int(row)) for row in early),
         ),
         support=support,
         cost=model.cost[later],

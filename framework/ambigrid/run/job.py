@@ -60,7 +60,8 @@ class Job:
             if not ledger.closed:
                 self.compiled.strategy.evaluate(problem, plan, ledger)
         except InfeasiblePoint:
-            causes = problem.each(_why_inoperable, lambda _: (plan, failure.point))
+            point = failure.point
+            causes = problem.each(_why_inoperable, lambda _: (plan, point))
             raise InputError(*filter(None, causes.values())) from None
 
     def _evaluate_unweighted(self, scenario: Subproblem, plan: Floats) -> None:

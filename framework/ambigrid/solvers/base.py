@@ -1,6 +1,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ from ambigrid.arrays import Bools, Floats, Ints, Sparse
 from ambigrid.errors import SolverError
 
 #: A matrix, dense or sparse, and the columns (or rows) of the model that it multiplies.
-Term: TypeAlias = tuple[object, Ints]
+Term: TypeAlias = tuple[Any, Ints]
 
 
 class Infeasible(SolverError):
@@ -74,7 +74,7 @@ class LinearModel(ABC):
 
     def add_rows(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """Add lower <= sum of matrix @ columns <= upper, and return the rows' indices."""
-        count = np.shape(terms[0][0])[0]  # type: ignore[arg-type]
+        count = np.shape(terms[0][0])[0]
         self._add_rows(_joined(terms, count, self.column_count), _each(lower, count), _each(upper, count))
         self.row_count += count
         return np.arange(self.row_count - count, self.row_count)

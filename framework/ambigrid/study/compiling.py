@@ -158,8 +158,8 @@ def _require_one_first_stage(scenarios: Sequence[Subproblem]) -> None:
     for first, other in pairwise(scenarios):
         if _first_stage_digest(first.program.first_stage) != _first_stage_digest(other.program.first_stage):
             raise InputError(
-                f"the scenarios {first.name!r} and {other.name!r} differ in their candidates, the costs of these "
-                "or their rules; one plan must serve all scenarios"
+                f"the scenarios {first.name!r} and {other.name!r} differ in their candidates, the "
+                "costs of these or their rules; one plan must serve all scenarios"
             )
 
 

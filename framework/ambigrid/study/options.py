@@ -8,7 +8,7 @@ import types
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import attrs
 import cattrs
@@ -17,7 +17,6 @@ from cattrs.gen import make_dict_structure_fn, override
 
 from ambigrid.errors import Fault, InputError, did_you_mean
 
-Options = TypeVar("Options")
 Hook = Callable[[Any, Any], Any]
 
 MISSING = "is missing"
@@ -28,7 +27,7 @@ def option_names(kind: type) -> list[str]:
     return [field.alias for field in attrs.fields(kind) if field.init] if attrs.has(kind) else []
 
 
-def read_options(kind: type[Options], table: object, place: str, folder: Path) -> Options:
+def read_options(kind: type, table: object, place: str, folder: Path) -> Any:
     """Build `kind` from a TOML table. `place` is the table's key, and paths start at `folder`."""
     try:
         return _converter(folder).structure(table, kind) if attrs.has(kind) else _without_options(kind, table)
@@ -54,7 +53,7 @@ def describe_options(value: object) -> Any:
     return {"plugin": value.name} if hasattr(value, "section") else f"<{type(value).__name__}>"  # type: ignore[attr-defined]
 
 
-def _without_options(kind: type[Options], table: Any) -> Options:
+def _without_options(kind: type, table: Any) -> Any:
     if table:
         raise cattrs.ForbiddenExtraKeysError("", kind, set(table))
     return kind()
@@ -66,7 +65,7 @@ def _converter(folder: Path) -> cattrs.Converter:
     for kind in _KINDS:
         converter.register_structure_hook(kind, _plain)
     converter.register_structure_hook(Path, lambda value, _: folder / Path(_plain(value, str)).expanduser())
-    converter.register_structure_hook_func(lambda kind: typing.get_origin(kind) is Literal, _choice)
+    converter.register_structure_hook_func(_is_choice, _choice)
     for test, shape, factory in (
         (_is_list, list | tuple, cattrs.cols.homogenous_tuple_structure_factory),
         (_is_table, Mapping, cattrs.cols.mapping_structure_factory),
@@ -87,12 +86,16 @@ def _is_table(kind: Any) -> bool:
     return isinstance(origin, type) and issubclass(origin, Mapping)
 
 
+def _is_choice(kind: Any) -> bool:
+    return typing.get_origin(kind) is Literal
+
+
 def _is_union(kind: Any) -> bool:
     return typing.get_origin(kind) in (typing.Union, types.UnionType)
 
 
 def _expected(kind: Any) -> str:
-    if typing.get_origin(kind) is Literal:
+    if _is_choice(kind):
         return "one of " + ", ".join(map(repr, typing.get_args(kind)))
     return "a list" if _is_list(kind) else "a path" if kind is Path else _KINDS.get(kind, "a table")
 
@@ -146,11 +149,7 @@ def _either(value: Any, kind: Any, converter: cattrs.Converter) -> Any:
         nested = _is_list(member) if isinstance(value, list) else _is_table(member) or attrs.has(member)
         if len(members) == 1 or (nested and isinstance(value, list | Mapping)):
             return converter.structure(value, member)
-    simple = [
-        member
-        for member in members
-        if member in _KINDS or member is Path or typing.get_origin(member) is Literal
-    ]
+    simple = [member for member in members if member in _KINDS or member is Path or _is_choice(member)]
     for member in sorted(simple, key=lambda member: member is not type(value)):
         with contextlib.suppress(ValueError):
             return converter.structure(value, member)

@@ -7,7 +7,7 @@ from ambigrid.arrays import Floats, Ints
 
 @attrs.frozen
 class Enumerate(Oracle):
-    """Dispatch every point. It needs no bounds on duals, and each plan's costs are computed only once."""
+    """Dispatch every point. It needs no bounds on duals, and computes a plan's costs only once."""
 
     name = "enumerate"
 

@@ -51,7 +51,7 @@ class _Searcher:
             except Infeasible:
                 pass
             else:
-                if not (guessed & ([[-1], [1]] * slopes > 0.999 * self._guess)).any():
+                if not (guessed & (np.array([-slopes, slopes]) > 0.999 * self._guess)).any():
                     return attrs.evolve(answer, proven=False)
             self._guess *= 10
             self._model = self._build()

@@ -27,7 +27,7 @@ class Auto(MasterStrategy):
 def _choose(problem: Problem, ledger: Ledger) -> MasterStrategy:
     registry = Registry.installed()
     for name, reason in _preferences(problem):
-        strategy = registry.make(MasterStrategy, name)
+        strategy: MasterStrategy = registry.make(MasterStrategy, name)
         try:
             strategy.check(problem)
         except InputError:

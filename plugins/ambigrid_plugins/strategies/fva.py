@@ -50,6 +50,6 @@ class _AllPoints(Subroutine):
     def examine(
         self, bench: Workbench, plan: Floats, atoms: list[Atom], prices: Prices, tolerance: float
     ) -> Findings:
-        """The master's own value is for a plan that is whole only to a tolerance, so evaluate the rounded one."""
+        """The master's plan is whole only to a tolerance, so evaluate the rounded one afresh."""
         worst, _ = bench.worst_case(plan, bench.scenario.ambiguity.atoms())
         return Findings(ScenarioBounds(worst, upper=worst.value), candidates=(), rounds=0)

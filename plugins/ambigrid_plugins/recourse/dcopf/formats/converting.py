@@ -1,36 +1,77 @@
 """Write a network of any form as CSV tables or a workbook."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from ambigrid.errors import Faults
+from ambigrid.errors import Fault, Faults, InputError, did_you_mean
+from ambigrid.output.files import write_files
+from ambigrid.study.options import read_options
 from ambigrid.tables import Table, csv_text, is_workbook, workbook_bytes
 from ambigrid_plugins.recourse.dcopf.components import SCHEMAS
+from ambigrid_plugins.recourse.dcopf.formats.spreadsheets import table_files
+from ambigrid_plugins.recourse.dcopf.loading import load_network
+from ambigrid_plugins.recourse.dcopf.network import Network
+from ambigrid_plugins.recourse.dcopf.plugin import DcOpf
+
+#: The options that shape the tables. The others belong to a study, and would be lost.
+_OPTIONS = tuple(f"recourse.{name}" for name in ("convention", "cost_segments", "ignore", *SCHEMAS))
+#: Such as a postcode, which would lose its zeros or digits as a number.
+_CODE = re.compile(r"0\d|\d{16}")
 
 
-def network_files(tables: Mapping[str, Table], target: Path) -> dict[Path, bytes]:
-    """The content of each file, for tables that have been checked."""
+def network_at(source: Path, options: Mapping[str, Any]) -> Network:
+    """The checked network. The keys of `options` are those of a study, such as `recourse.convention`."""
+    if unknown := [key for key in options if key not in _OPTIONS]:
+        raise InputError(
+            *(Fault(f"is no option of a network{did_you_mean(key, _OPTIONS)}", key) for key in unknown)
+        )
+    table = {key.removeprefix("recourse."): value for key, value in options.items()}
+    return load_network(read_options(DcOpf, {**table, "network": str(source)}, "recourse", Path()))
+
+
+def convert_network(source: Path, target: Path, options: Mapping[str, Any]) -> list[Path]:
+    _check_target(target)
+    tables = network_at(source, options).source
     sheets = {name: _rows(name, tables[name]) for name in SCHEMAS if name in tables}
     if is_workbook(target):
-        return {target: workbook_bytes(sheets)}
-    return {target / f"{name}.csv": csv_text(rows).encode() for name, rows in sheets.items()}
+        write_files(target.parent, {target.name: workbook_bytes(sheets)})
+        return [target]
+    files = {f"{name}.csv": csv_text(rows) for name, rows in sheets.items()}
+    write_files(target, files)
+    return [target / name for name in files]
+
+
+def _check_target(target: Path) -> None:
+    """A table that is already in the folder would be lost, or would become part of the network."""
+    if target.is_dir() and not is_workbook(target):
+        taken = list(table_files(target).values())
+    elif target.suffix.lower() in (".csv", ".m", ".nc", ".toml", ".xls", ".xlsm", ".ods"):
+        raise InputError(
+            Fault("a network is written as a folder of CSV tables or an .xlsx workbook", file=target)
+        )
+    else:
+        taken = [target] if target.exists() else []
+    if taken:
+        raise InputError(
+            *(Fault("exists already; remove it or choose another target", file=file) for file in taken)
+        )
 
 
 def _rows(name: str, table: Table) -> list[tuple[str | float, ...]]:
     """Names stay text. Columns that the model does not use are kept too."""
-
-    def column(at: int, key: str) -> list[str | float]:
-        if key in SCHEMAS[name].labels:
-            return list(table.labels(at))
-        numbers = table.numbers(at, Faults())
-        return [
-            text if math.isnan(number) else number
-            for text, number in zip(table.texts(at), numbers, strict=True)
-        ]
-
-    header = tuple(
-        key if key in SCHEMAS[name].names else title
-        for key, title in zip(table.header, table.titles, strict=True)
-    )
-    return [header, *zip(*(column(at, key) for at, key in enumerate(table.header)), strict=True)]
+    schema = SCHEMAS[name]
+    columns: list[list[str | float]] = []
+    for at, (key, title) in enumerate(zip(table.header, table.titles, strict=True)):
+        if key in schema.labels:
+            columns.append([key, *table.labels(at)])
+            continue
+        used = key in schema.names
+        cells: list[str | float] = [key if used else title]
+        for row, number in zip(table.rows, table.numbers(at, Faults()), strict=True):
+            is_number = not math.isnan(number) and (used or not _CODE.match(row[at]))
+            cells.append(number if is_number else row[at])
+        columns.append(cells)
+    return list(zip(*columns, strict=True))

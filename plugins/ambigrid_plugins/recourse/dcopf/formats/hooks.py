@@ -1,19 +1,44 @@
-"""What the commands do with a network file that has no study yet."""
+"""What the commands do with a network that has no study yet."""
 
+import logging
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ambigrid.hooks import hookimpl
+from ambigrid_plugins.recourse.dcopf.formats.converting import convert_network, network_at
+from ambigrid_plugins.recourse.dcopf.formats.starter import starter_study
+
+__all__ = ["ambigrid_bare_study", "ambigrid_convert", "ambigrid_starter_study"]
+
+#: Those that cannot be read are claimed too, so that the message says which forms can.
+_SUFFIXES = (".m", ".nc", ".xlsx", ".xlsm", ".csv", ".xls", ".ods", ".mat", ".raw")
 
 
-@hookimpl
+def _is_network(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in _SUFFIXES
+
+
+@hookimpl(trylast=True)
 def ambigrid_bare_study(path: Path) -> dict[str, Any] | None:
-    if not path.is_dir() and path.suffix.lower() not in (".m", ".xlsx", ".xlsm", ".nc"):
+    if not _is_network(path):
         return None
+    if (study := path / "study.toml").is_file():
+        logging.getLogger(__name__).warning("%s is read as a bare network; %s is not used", path, study)
     return {
         "format": 1,
         "name": path.resolve().stem,
-        "recourse": {"plugin": "dcopf", "network": str(path.resolve())},
+        "recourse": {"plugin": "dcopf", "network": path.name or "."},
         "solve": {"gap": 1e-7},
         "scenario": [{"name": "base", "weight": 1}],
     }
+
+
+@hookimpl(trylast=True)
+def ambigrid_convert(source: Path, target: Path, options: Mapping[str, Any]) -> list[Path] | None:
+    return convert_network(source, target, options) if _is_network(source) else None
+
+
+@hookimpl(trylast=True)
+def ambigrid_starter_study(source: Path, folder: Path) -> str | None:
+    return starter_study(network_at(source, {}), source, folder) if _is_network(source) else None

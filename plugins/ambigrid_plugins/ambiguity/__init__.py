@@ -1,13 +1,29 @@
 """Ambiguity sets."""
 
 from ambigrid import Plugin, hookimpl
+from ambigrid_plugins.ambiguity.budget import Budget
 from ambigrid_plugins.ambiguity.deterministic import Deterministic
+from ambigrid_plugins.ambiguity.empirical import Empirical
 from ambigrid_plugins.ambiguity.first_moment import FirstMoment
+from ambigrid_plugins.ambiguity.mad import Mad
+from ambigrid_plugins.ambiguity.points import Points
 from ambigrid_plugins.ambiguity.robust import Robust
+from ambigrid_plugins.ambiguity.total_variation import TotalVariation
+from ambigrid_plugins.ambiguity.wasserstein import Wasserstein
 
-__all__ = ["Deterministic", "FirstMoment", "Robust"]
+__all__ = [
+    "Budget",
+    "Deterministic",
+    "Empirical",
+    "FirstMoment",
+    "Mad",
+    "Points",
+    "Robust",
+    "TotalVariation",
+    "Wasserstein",
+]
 
 
 @hookimpl
 def ambigrid_plugins() -> list[type[Plugin]]:
-    return [Deterministic, FirstMoment, Robust]
+    return [Budget, Deterministic, Empirical, FirstMoment, Mad, Points, Robust, TotalVariation, Wasserstein]

@@ -2,18 +2,15 @@ from collections.abc import Sequence
 
 import attrs
 
-from ambigrid import Candidate, ScenarioSelector
+from ambigrid import Candidate
+from ambigrid_plugins.selectors.base import Limited
 
 
 @attrs.frozen
-class BestM(ScenarioSelector):
+class BestM(Limited):
     """The m points that add most to the worst expected cost: cost times probability."""
 
     name = "best-m"
-
-    m: int = attrs.field(
-        default=5, validator=attrs.validators.ge(1), metadata={"help": "points a scenario adds"}
-    )
 
     def select(self, candidates: Sequence[Candidate]) -> Sequence[Candidate]:
         # Points with mass come first also where costs are negative.

@@ -1,4 +1,4 @@
-"""Proven bounds on the angle across a candidate that is not built. docs/explanation/big-m.md has the proof."""
+"""Bounds on the angle across a candidate that is not built, proven in docs/explanation/big-m.md."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -47,7 +47,7 @@ class Branches:
 
     @cached_property
     def shift(self) -> Floats:
-        return np.radians(self.assets.varying("shift_deg").values)
+        return np.asarray(np.radians(self.assets.varying("shift_deg")))
 
     @cached_property
     def drop_range(self) -> tuple[Floats, Floats]:

@@ -79,7 +79,7 @@ class Grid:
         return added * is_candidate.astype(float) + assets["existing_units"]
 
     def sized_variable(self, name: str, assets: Assets, lower: xr.DataArray, upper: xr.DataArray) -> Variable:
-        """A variable with size * lower <= variable <= size * upper: by its bounds, and for candidates by rows."""
+        """size * lower <= variable <= size * upper: by its bounds, and for candidates by rows."""
         fewest, most = (assets["existing_units"] + assets[added] for added in ("min_units", "max_units"))
         variable = self.model.add_variables(
             lower=np.minimum(times(lower, fewest), times(lower, most)),

@@ -30,8 +30,10 @@ class SwitchedFirstStage(FirstStage):
 
     @cached_property
     def decisions(self) -> dict[str, list[int]]:
-        columns = FirstStage.decisions.func(self)
-        return {name: group for name, group in columns.items() if group[0] not in self.switches}
+        columns: dict[str, list[int]] = {}
+        for column in sorted(set(range(self.size)) - self.switches.keys()):
+            columns.setdefault(self.names[column], []).append(column)
+        return columns
 
     def tidy(self, values: Floats) -> Floats:
         return super().tidy(self._switched(values))
@@ -155,7 +157,10 @@ class _Draft:
 
 
 def _rules(case: Case, draft: _Draft) -> Iterator[_Row]:
-    """budget: cost'x <= amount. must_build: x >= amount. requires: built(A) <= B. at_most_one: sum built <= 1."""
+    """budget: cost'x <= amount. must_build: x >= amount.
+
+    A requires B: is_built(A) <= x[B]. at_most_one: the group's is_built sum to at most 1.
+    """
     costs = {k: column.cost for k, column in enumerate(draft.columns)}
     if (budget := case.options.budget) is not None:
         yield _Row(f"the budget of {budget:,.10g}", costs, budget, Fault("", "recourse.budget"))

@@ -1,6 +1,6 @@
 """The `dcopf` recourse model and its options."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -113,6 +113,9 @@ class DcOpf(RecourseModel):
 
     def readings(self, program: Program, plan: Plan, operation: Operation) -> xr.Dataset:
         return views.readings(Day(self._case(), program, plan, operation))
+
+    def cautions(self, program: Program, plan: Plan, operation: Operation) -> Iterable[str]:
+        return review.imbalances(Day(self._case(), program, plan, operation))
 
     def diagram(self) -> Diagram:
         return views.diagram(self._case())

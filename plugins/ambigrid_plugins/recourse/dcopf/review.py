@@ -10,12 +10,14 @@ from ambigrid.program import FirstStage
 from ambigrid_plugins.recourse.dcopf.branches import islands
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.components import SCHEMAS, generators
+from ambigrid_plugins.recourse.dcopf.day import Day
 from ambigrid_plugins.recourse.dcopf.demand import Demand
 
 logger = logging.getLogger(__name__)
 
 #: A candidate is expected to cost between this share of the generation bill and all of it.
 _LEAST_SHARE = 1e-4
+_NEGLIGIBLE_MWH = 1e-4
 
 
 def facts(case: Case) -> dict[str, str]:
@@ -42,6 +44,15 @@ def warn_of_suspects(case: Case, demand: Demand, stage: FirstStage) -> None:
         logger.warning("%s", message)
 
 
+def imbalances(day: Day) -> Iterator[str]:
+    """The day's shed and spill, the buses with the most first."""
+    for variable in ("shed", "spill"):
+        energy = (day.values(variable) * day.case.hours).sum("period").to_series()
+        if len(energy := energy[energy > _NEGLIGIBLE_MWH].sort_values(ascending=False)):
+            buses = f"{'bus' if len(energy) == 1 else 'buses'} {_some(list(energy.index))}"
+            yield f"{variable}s {energy.sum():,.6g} MWh at {buses}"
+
+
 def _parts(case: Case, tables: Sequence[str]) -> np.ndarray:
     ends = [
         np.concatenate([case.buses.get_indexer(case.network[table][end]) for table in tables])
@@ -62,8 +73,8 @@ def _unsupplied(case: Case, demand: Demand) -> Iterator[str]:
     stranded = ~np.isin(part, part[sources]) & (greatest > 0).any(axis=1)
     if stranded.any():
         yield (
-            "some buses lie in an island without generation, whatever is built, and will shed all their load: "
-            + _some(list(case.buses[stranded]))
+            "whatever is built, these buses lie in an island without generation, "
+            f"and will shed all their load: {_some(list(case.buses[stranded]))}"
         )
 
 
@@ -97,7 +108,7 @@ def _time_scales(case: Case, demand: Demand, stage: FirstStage) -> Iterator[str]
     if np.median(costs) > ceiling or costs.max() < _LEAST_SHARE * bill:
         yield (
             f"investment and operating costs may be on different time scales: a typical candidate costs "
-            f"{np.median(costs):,.6g}, and serving {float(case.weights.sum()):g} h of demand about {bill:,.0f}; "
+            f"{np.median(costs):,.10g}, and {float(case.weights.sum()):g} h of generation about {bill:,.0f}; "
             "see recourse.operating_days and lifetime_years"
         )
 
@@ -106,6 +117,6 @@ def _closed(case: Case) -> Iterator[str]:
     for rows in (case.network["lines"], case.network["candidates"]):
         if names := list(rows["name"][rows.capacity_mw == 0]):
             yield (
-                f"{rows.file.iloc[0]}: capacity_mw is 0 for {_some(names)}, which holds both ends at one angle "
-                "and carries nothing; write inf for no limit"
+                f"{rows.file.iloc[0]}: capacity_mw is 0 for {_some(names)}, which then carries nothing "
+                "and holds both ends at one angle; write inf for no limit"
             )

@@ -25,14 +25,10 @@ def _check(audit: Audit) -> None:
     rows = audit.rows
     audit.refuse(rows.min_mw > rows.capacity_mw, "capacity_mw {capacity_mw:g} is below min_mw {min_mw:g}")
     on_curve = rows["name"].isin(audit.tables["cost_curves"].generator)
-    told = [fault.place for fault in audit.faults.found if fault.file == rows.file.iloc[0]]
-    audit.refuse(
-        rows.cost_per_mwh.isna()
-        & ~on_curve
-        & ~(rows.place + ", cost_per_mwh").isin(told)
-        & ("header" not in told),
-        "cost_per_mwh is empty, and {name!r} has no cost curve",
-    )
+    told = {fault.place for fault in audit.faults.found if fault.file == rows.file.iloc[0]}
+    if "header" not in told:
+        empty = rows.cost_per_mwh.isna() & ~(rows.place + ", cost_per_mwh").isin(told)
+        audit.refuse(empty & ~on_curve, "cost_per_mwh is empty, and {name!r} has no cost curve")
 
 
 _GENERATORS = Schema(
@@ -95,9 +91,9 @@ def _add_ramps(grid: Grid, generators: Assets, lower: xr.DataArray, upper: xr.Da
     refuse_dead_ends(generators, cause, lower, upper, -fall, rise)
     generation = grid.model.variables["generation"]
     step = generation - earlier(generation)
-    may_bind = (rise < upper - earlier(lower)) | (fall < earlier(upper) - lower)
-    for name, sign, limit in (("ramp_up", 1, rise), ("ramp_down", -1, fall)):
-        if (present := may_bind & np.isfinite(limit)).any():
+    sides = (("ramp_up", 1, rise, upper - earlier(lower)), ("ramp_down", -1, fall, earlier(upper) - lower))
+    for name, sign, limit, possible in sides:
+        if (present := limit < possible).any():
             room = grid.size(generators) * limit.where(present, 0)
             grid.constrain(name, sign * step - room <= 0, where=present, repeats=False, lazy=True)
 

@@ -23,6 +23,7 @@ from ambigrid_plugins.recourse.dcopf.schema import (
 
 def _check(audit: Audit) -> None:
     rows = audit.rows
+    audit.refuse(rows.initial_mwh < np.minimum(rows.min_mwh, 0), "initial_mwh {initial_mwh:g} is negative")
     for name in ("min_mwh", "initial_mwh"):
         audit.refuse(rows[name] > rows.energy_mwh, f"{name} {{{name}:g}} exceeds energy_mwh {{energy_mwh:g}}")
 

@@ -80,7 +80,7 @@ class Part:
 
 
 def unique_names(network: PypsaNetwork) -> dict[str, list[str]]:
-    """Each component's names. One that two components share, where it matters, gets the component in front."""
+    """Each component's names. Where two would clash in a table or a plan, the component goes in front."""
     keys = {}
     for component in SIZES:
         part, space = Part(network, component), _NAMESPACES.get(component, "line")

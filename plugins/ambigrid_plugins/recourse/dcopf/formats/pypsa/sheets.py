@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ambigrid.arrays import Bools
 from ambigrid.errors import Faults
@@ -17,8 +18,8 @@ class Sheets:
         self.path, self.faults = path, Faults()
         self._rows: dict[str, list[tuple[str, Mapping[str, Any]]]] = defaultdict(list)
 
-    def refuse(self, places: Sequence[str], where: Bools, cause: str) -> None:
-        for k in np.flatnonzero(where):
+    def refuse(self, places: Sequence[str], where: ArrayLike, cause: str) -> None:
+        for k in np.flatnonzero(where).tolist():
             self.faults.add(cause, places[k], self.path)
 
     def append(self, table: str, place: str, row: Mapping[str, Any]) -> None:

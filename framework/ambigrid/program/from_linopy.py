@@ -1,3 +1,5 @@
+"""Reads a linopy model into arrays."""
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -6,8 +8,8 @@ import scipy.sparse as sp
 import xarray as xr
 
 from ambigrid.arrays import Ints
-from ambigrid.errors import InputError
-from ambigrid.program.assembly import FlatModel, assemble
+from ambigrid.errors import Faults
+from ambigrid.program.assembly import FlatModel, assemble, entry_name
 from ambigrid.program.second_stage import Program
 from ambigrid.program.support import Support
 
@@ -28,40 +30,58 @@ def compile_linopy(
     The entries of the variables `uncertain`, flattened in order, are the coordinates of `support`. Those
     of `first_stage` are the plan's columns, and `plan_names` may name them. `offset` is added to g.
     """
-    flat = _flatten(model, offset)
-
-    def columns_of(names: Sequence[str]) -> Ints:
-        parts = [flat.columns[name].to_numpy().ravel() for name in names]
-        columns = np.concatenate([np.empty(0, dtype=np.int64), *parts])
-        return columns[columns >= 0]
-
-    return assemble(flat, columns_of(first_stage), columns_of(uncertain), support, plan_names)
+    flat = flatten_linopy(model, offset)
+    return assemble(flat, columns_of(flat, first_stage), columns_of(flat, uncertain), support, plan_names)
 
 
-def _flatten(model: "linopy.Model", offset: float) -> FlatModel:
-    if model.objective.is_quadratic:
-        raise InputError("the objective has a product of variables; only linear models are supported")
-    if model.objective.sense != "min":
-        raise InputError("the objective must be a cost to minimise; negate it")
+def columns_of(model: FlatModel, names: Sequence[str]) -> Ints:
+    """The columns of these variables, each flattened in order."""
+    parts = [model.columns[name].to_numpy().ravel() for name in names]
+    columns = np.concatenate([np.empty(0, dtype=np.int64), *parts])
+    return columns[columns >= 0]
+
+
+def flatten_linopy(model: "linopy.Model", offset: float = 0.0) -> FlatModel:
+    """An objective to maximise comes back negated."""
+    _refuse_nonlinear(model)
     matrices = model.matrices  # rebuilt at each access
-    kinds = np.asarray(matrices.vtypes)
-    if not np.isin(kinds, ["C", "B", "I"]).all() or len(model.variables.sos):
-        raise InputError("semi-continuous variables and special ordered sets are not supported")
-    count, matrix = len(matrices.vlabels), matrices.A
-    sense, right = np.asarray(matrices.sense), np.asarray(matrices.b, dtype=float)
-    binary = kinds == "B"
+    kinds, sense = np.asarray(matrices.vtypes), np.asarray(matrices.sense)
+    right = np.asarray(matrices.b, dtype=float)
+    # linopy gives its matrices in the units that it scales for a solver; the plan and the point need the user's.
+    units = matrices.var_scaling
+    matrix = sp.csr_array((0, len(units))) if matrices.A is None else matrices.A @ sp.diags_array(units)
+    lower, upper, binary = matrices.lb / units, matrices.ub / units, kinds == "B"
+    sign = 1 if model.objective.sense == "min" else -1
     return FlatModel(
-        cost=np.asarray(matrices.c, dtype=float),
+        cost=sign * matrices.c * units / model.objective.scaling,
         offset=offset,
-        lower=np.where(binary, np.maximum(matrices.lb, 0.0), matrices.lb),
-        upper=np.where(binary, np.minimum(matrices.ub, 1.0), matrices.ub),
+        lower=np.where(binary, np.maximum(lower, 0.0), lower),
+        upper=np.where(binary, np.minimum(upper, 1.0), upper),
         integer=kinds != "C",
-        matrix=sp.csr_array((0, count)) if matrix is None else matrix,
+        matrix=matrix,
         row_lower=np.where(sense == "<", -np.inf, right),
         row_upper=np.where(sense == ">", np.inf, right),
         columns=_positions({n: model.variables[n].labels for n in model.variables}, matrices.vlabels),
         rows=_positions({n: model.constraints[n].labels for n in model.constraints}, matrices.clabels),
     )
+
+
+def _refuse_nonlinear(model: "linopy.Model") -> None:
+    faults = Faults()
+    for kind, names in (
+        ("semi-continuous variable", model.semi_continuous),
+        ("special ordered set", model.variables.sos),
+        ("indicator constraint", model.indicator_constraints),
+    ):
+        for name in names:
+            faults.add(f"the {kind} {name} is not supported; only linear models are")
+    if model.objective.is_quadratic:
+        products = sp.coo_array(model.objective.expression.to_matrix())
+        labels = {name: model.variables[name].labels for name in model.variables}
+        for pair in np.column_stack([products.row, products.col])[products.data != 0][:1]:
+            product = " * ".join(entry_name(labels, label) for label in sorted(pair))
+            faults.add(f"the objective has a product of variables, {product}; it must be linear")
+    faults.raise_any()
 
 
 def _positions(labels: dict[str, xr.DataArray], order: Ints) -> dict[str, xr.DataArray]:

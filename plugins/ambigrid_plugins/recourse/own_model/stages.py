@@ -1,0 +1,75 @@
+"""Checks which part of a user's model is the plan and which the point, and splits it."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ambigrid import Program, Support
+from ambigrid.arrays import Bools
+from ambigrid.errors import Faults, did_you_mean
+from ambigrid.program import FlatModel, assemble
+from ambigrid.program.assembly import entry_name
+from ambigrid.program.from_linopy import columns_of
+
+logger = logging.getLogger(__name__)
+
+
+def check_marks(model: FlatModel, first_stage: Sequence[str], uncertain: Sequence[str]) -> None:
+    faults = Faults()
+    for option, names in (("first_stage", first_stage), ("uncertain", uncertain)):
+        for name in names:
+            if name not in model.columns:
+                cause = f"the model has no variable {name!r}{did_you_mean(name, model.columns)}"
+                faults.add(cause, f"recourse.{option}")
+    faults.raise_any()
+    marked = Counter(columns_of(model, [*first_stage, *uncertain]).tolist())
+    for column in [column for column, count in marked.items() if count > 1][:1]:
+        faults.add(f"{entry_name(model.columns, column)} is marked twice", "recourse")
+    used = _used(model)
+    for name in uncertain:
+        columns = columns_of(model, [name])
+        if model.integer[columns].any():
+            faults.add(f"{name} is integer, but uncertain values must be continuous", "recourse.uncertain")
+        if not used[columns].any():
+            faults.add(f"{name} is in no constraint, and not in the objective", "recourse.uncertain")
+    point = np.isin(np.arange(len(model.cost)), columns_of(model, uncertain))
+    sizes = abs(model.matrix)
+    for row in np.flatnonzero((sizes @ point > 0) & (sizes @ ~point == 0))[:1]:
+        faults.add(
+            f"the constraint {entry_name(model.rows, int(row))} holds only uncertain values; where these may "
+            "lie is for the ambiguity set to say (the set 'points' takes the vertices of a polytope)"
+        )
+    faults.raise_any()
+
+
+def split(
+    model: FlatModel, first_stage: Sequence[str], uncertain: Sequence[str], support: Support
+) -> Program:
+    """The program of one scenario. An uncertain value that it leaves out stays at its value in the model."""
+    faults, fixed = Faults(), model.lower == model.upper
+    for name in uncertain:
+        if name not in support.factors and not fixed[columns_of(model, [name])].all():
+            faults.add("is needed, since the model gives it no value of its own", f"uncertainty.{name}")
+    plan, point = columns_of(model, first_stage), columns_of(model, list(support.factors))
+    names = [entry_name(model.columns, int(column)) for column in plan]
+    for name in [name for name, count in Counter(names).items() if count > 1][:1]:
+        faults.add(f"two first-stage variables are both written {name}; give them different labels")
+    for column in np.flatnonzero(model.lower > model.upper)[:1]:
+        faults.add(f"the lower bound of {entry_name(model.columns, int(column))} is above its upper bound")
+    faults.raise_any()
+    beyond = (support.lower < model.lower[point]) | (support.upper > model.upper[point])
+    for column in point[beyond & ~fixed[point]][:1]:
+        name = entry_name(model.columns, int(column))
+        logger.warning("the support of %s goes beyond its bounds in the model, which are ignored", name)
+    # A later variable that has no choice to make is no integer recourse.
+    decides = _used(model) & ~(fixed & (model.lower == np.round(model.lower)))
+    decides[plan] = True
+    return assemble(attrs.evolve(model, integer=model.integer & decides), plan, point, support, names)
+
+
+def _used(model: FlatModel) -> Bools:
+    used: Bools = (model.cost != 0) | (abs(model.matrix).sum(axis=0) != 0)
+    return used

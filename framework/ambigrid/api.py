@@ -1,82 +1,73 @@
 """What the commands do, as functions. They print nothing: they log warnings and send events."""
 
-import time
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ambigrid.engine.ledger import Ledger, State
-from ambigrid.errors import Faults
-from ambigrid.events import Event, Listener, Started
-from ambigrid.output.files import require_writable
-from ambigrid.output.result_files import write_result
+from ambigrid.events import Listener
 from ambigrid.program import Plan
-from ambigrid.registry import Registry
 from ambigrid.results import Result
-from ambigrid.run.job import Job
-from ambigrid.run.reporting import result_of
+from ambigrid.run.running import Request, checked_job, run
 from ambigrid.solvers import Stop
 from ambigrid.study.compiling import CompiledStudy, compile_study
 from ambigrid.study.model import Study
 
 
 def solve(
-    study: Study,
+    study: Study | CompiledStudy,
     *,
+    start: Plan | Iterable[Plan] = (),
     out: str | Path | None = None,
+    resume: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
+    stop: Stop | None = None,
     on_event: Listener | None = None,
 ) -> Result:
-    """Find a plan and prove its gap. With `out`, also write the result into that folder."""
-    return _run(study, None, out, workers, on_event)
+    """Find a plan and prove its gap. At a limit, at Ctrl-C or at `stop.request()`, return what is proven.
+
+    `start` is a plan, or several, to begin from. `out` is a folder for the checkpoint and the result, and
+    `resume` goes on from it. The run uses `workers` cores here, and the cluster of the Dask `scheduler` for
+    the work on each scenario. `on_event` is called from the run's own threads, one call at a time.
+    """
+    request = Request(
+        starts=(start,) if isinstance(start, Mapping) else tuple(start),
+        out=out,
+        resume=resume,
+        workers=workers,
+        scheduler=scheduler,
+        stop=stop,
+        on_event=on_event,
+    )
+    return run(study, request)
 
 
 def evaluate(
-    study: Study,
+    study: Study | CompiledStudy,
     plan: Plan,
     *,
     out: str | Path | None = None,
+    resume: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
+    stop: Stop | None = None,
     on_event: Listener | None = None,
 ) -> Result:
-    """Bound the total cost of a given plan."""
-    return _run(study, plan, out, workers, on_event)
+    """Bound the total cost of a given plan. The options are those of `solve`."""
+    request = Request(
+        plan=dict(plan),
+        out=out,
+        resume=resume,
+        workers=workers,
+        scheduler=scheduler,
+        stop=stop,
+        on_event=on_event,
+    )
+    return run(study, request)
 
 
 def validate(study: Study) -> CompiledStudy:
-    """Read and check everything, and solve nothing. Raises `InputError` with all faults found."""
-    compiled = compile_study(study)
-    problem = compiled.problem()
-    _check(Job(compiled, problem, Ledger(problem)))
-    return compiled
+    """Read and check everything, and solve nothing. Raises `InputError` with all faults found.
 
-
-def _run(
-    study: Study, plan: Plan | None, out: str | Path | None, workers: int | None, on_event: Listener | None
-) -> Result:
-    began, stop, registry = time.monotonic(), Stop(study.settings.time_limit), Registry.installed()
-
-    def listener(event: Event) -> None:
-        registry.hook.ambigrid_event(event=event)
-        if on_event:
-            on_event(event)
-
-    compiled = compile_study(study, registry)
-    problem = compiled.problem(stop, workers)
-    vector = None if plan is None else compiled.first_stage.vector(plan)
-    ledger = Ledger(problem, listener, State(seconds=time.monotonic() - began), one_plan=plan is not None)
-    job = Job(compiled, problem, ledger, vector)
-    _check(job)
-    if out is not None:
-        require_writable(Path(out))
-    ledger.send(Started(study.name, compiled.strategy.name, tuple(s.name for s in problem.scenarios)))
-    job.run()
-    result = result_of(job)
-    if out is not None:
-        write_result(result, Path(out), study.recourse)
-    return result
-
-
-def _check(job: Job) -> None:
-    origin, faults = job.compiled.study.origin, Faults()
-    with faults.gather(file=origin.file if origin else None):
-        job.check()
-    faults.raise_any()
+    `solve` and `evaluate` accept what it returns, and then compile nothing again.
+    """
+    return checked_job(compile_study(study), Request()).compiled

@@ -1,14 +1,19 @@
 """Turns errors into messages and exit codes, and warnings into lines on standard error."""
 
+import contextlib
 import functools
 import logging
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
 from typing import ParamSpec
 
 import typer
 
 from ambigrid.cli.terminal import say
 from ambigrid.errors import AmbigridError, InputError
+from ambigrid.run.background import background_is_busy
+from ambigrid.run.signals import signals_interrupt
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 _MOST_FAULTS = 50
@@ -35,7 +40,8 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
         handler = _Warnings()
         logging.getLogger().addHandler(handler)
         try:
-            command(*args, **kwargs)
+            with signals_interrupt():
+                command(*args, **kwargs)
         except InputError as error:
             for fault in error.faults[:_MOST_FAULTS]:
                 say(f"error: {fault}", "red")
@@ -52,3 +58,17 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
             logging.getLogger().removeHandler(handler)
 
     return run
+
+
+@contextlib.contextmanager
+def prompt_exit() -> Iterator[None]:
+    """For the program's `main`: exit without waiting for a solver call that the run has given up on."""
+    try:
+        yield
+    except SystemExit as leaving:
+        if not background_is_busy():
+            raise
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                stream.flush()
+        os._exit(leaving.code if isinstance(leaving.code, int) else FAILED)

@@ -23,6 +23,17 @@ Out = Annotated[
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="How many cores to use; by default all.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler."),
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")]
+StartFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--start", metavar="FILE", help="Begin from the plan of a result or checkpoint. Repeatable."
+    ),
+]
 Build = Annotated[
     str | None, typer.Option("--build", metavar="C1,C6=2", help='What the plan builds; "" builds nothing.')
 ]
@@ -40,6 +51,15 @@ def chosen_plan(build: str | None, plan_file: Path | None) -> "Plan":
     if plan_file is not None and build is None:
         return read_plan(plan_file)
     raise InputError("give the plan with either --build or --plan")
+
+
+def starting_plan(path: Path) -> "Plan":
+    """The plan that `--start` names. In the folder of a killed run, that is its checkpoint's."""
+    from ambigrid.output.folder import checkpoint_file
+    from ambigrid.results import read_plan
+
+    checkpoint = checkpoint_file(path, "solve")
+    return read_plan(checkpoint if checkpoint.is_file() and not (path / "result.json").exists() else path)
 
 
 def _parse_build(text: str) -> dict[str, float]:

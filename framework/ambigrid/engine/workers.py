@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.engine.workbench import Workbench
+from ambigrid.errors import Fault, InputError
 from ambigrid.interfaces.oracle import Oracle
 from ambigrid.solvers import Solver
 
@@ -16,6 +17,12 @@ Outcome = TypeVar("Outcome")
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def core_count(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(Fault(f"must be at least 1, not {asked}", "workers"))
+    return asked or available_cores()
 
 
 class Workers(ABC):

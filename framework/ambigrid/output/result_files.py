@@ -1,14 +1,21 @@
 import json
+import logging
+import shutil
 from pathlib import Path
 
+from ambigrid.errors import AmbigridError
 from ambigrid.interfaces.recourse import RecourseModel
-from ambigrid.output.files import staging
+from ambigrid.output.files import fill
+from ambigrid.output.folder import OutputFolder
+from ambigrid.program import Plan
 from ambigrid.results import Result
 from ambigrid.tables import csv_text
 
+logger = logging.getLogger(__name__)
 
-def write_result(result: Result, folder: Path, model: RecourseModel) -> None:
-    """Write `result.json`, its tables, and the model's own input with the plan built."""
+
+def write_result(result: Result, folder: OutputFolder, model: RecourseModel) -> None:
+    """Write `result.json`, its tables, and the model's own input with the plan built, as one set."""
     files = {
         "result.json": json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n",
         "plan.csv": csv_text(result.plan_table()),
@@ -16,9 +23,16 @@ def write_result(result: Result, folder: Path, model: RecourseModel) -> None:
         "iterations.csv": csv_text(result.iteration_table()),
         "worst_case.csv": csv_text(result.worst_case_table()),
     }
-    with staging(folder) as scratch:
-        for name, text in files.items():
-            (scratch / name).write_bytes(text.encode())
-    if result.plan is not None:
-        with staging(folder) as scratch:
-            model.export(result.plan, scratch)
+    with folder.replacing("result.json") as scratch:
+        # An export reads the input again, which takes longer than a signal allows.
+        if result.plan is not None and result.status != "interrupted":
+            _export(model, result.plan, scratch)
+        fill(scratch, files)
+
+
+def _export(model: RecourseModel, plan: Plan, scratch: Path) -> None:
+    try:
+        model.export(plan, scratch)
+    except AmbigridError as error:
+        logger.warning("the result is written without the model's own files: %s", error)
+        shutil.rmtree(scratch)

@@ -1,21 +1,32 @@
 """The work of one `solve` or `evaluate`, from the first quick plan to the scenarios of weight 0."""
 
 import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
+import numpy as np
 
 from ambigrid.arrays import Floats
-from ambigrid.engine.bounds import ScenarioBounds
-from ambigrid.engine.dispatch import InfeasiblePoint
-from ambigrid.engine.ledger import Ledger
+from ambigrid.engine.bounds import Evaluation
+from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
+from ambigrid.engine.ledger import Ledger, State
 from ambigrid.engine.plans import cheapest_plan
 from ambigrid.engine.problem import Problem
 from ambigrid.engine.quick_bounds import quick_bounds
 from ambigrid.engine.subproblem import Subproblem
-from ambigrid.engine.workbench import Workbench
 from ambigrid.errors import InputError
-from ambigrid.solvers import Stopped
+from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.study.compiling import CompiledStudy
+
+
+@attrs.frozen(eq=False)
+class Standing:
+    """All that a job has found, at one moment."""
+
+    state: State = attrs.field(factory=State)
+    #: What is known of the best plan in each scenario of weight 0.
+    unweighted: Mapping[str, State] = attrs.field(factory=dict)
+    unweighted_done: bool = False
 
 
 @attrs.define
@@ -25,65 +36,129 @@ class Job:
     ledger: Ledger
     #: The plan to evaluate. None means: find the best.
     plan: Floats | None = None
-    #: Bounds for the best plan in the scenarios of weight 0.
-    unweighted: dict[str, ScenarioBounds] = attrs.field(factory=dict)
+    starts: Sequence[Floats] = ()
+    #: A ledger for each scenario of weight 0 that has been begun.
+    unweighted: dict[str, Ledger] = attrs.field(factory=dict)
+    #: Whether `run` came to its end without a stop.
+    finished: bool = False
 
     def check(self) -> None:
         """Refuse what cannot be done, before any solve."""
         self.problem.solver.model()
         if self.plan is None:
             self.compiled.strategy.check(self.problem)
-        if self.plan is not None or len(self.problem.scenarios) < len(self.compiled.scenarios):
+        if self.plan is not None or self._weightless:
             for scenario in self.compiled.scenarios:
                 self.compiled.oracle.check(scenario)
 
+    def restore(self, saved: Standing, ledger: Ledger) -> None:
+        """Go on from `saved`, whose state `ledger` holds."""
+        self.ledger = ledger
+        for scenario in self._weightless:
+            if state := saved.unweighted.get(scenario.name):
+                self.unweighted[scenario.name] = Ledger(self._alone(scenario), state=state, one_plan=True)
+
+    def standing(self) -> Standing:
+        finished, state = self.finished, self.ledger.state
+        current = {
+            name: ledger
+            for name, ledger in dict(self.unweighted).items()
+            if state.best and _is_of(ledger.state.best, state.best.plan)
+        }
+        done = finished or sum(ledger.closed for ledger in current.values()) == len(self._weightless)
+        return Standing(state, {name: ledger.state for name, ledger in current.items()}, done)
+
     def run(self) -> None:
         with contextlib.suppress(Stopped):
-            if self.plan is None:
-                self.glance_at(cheapest_plan(self.problem.first_stage, self.problem.solver))
+            if self.plan is not None:
+                self._evaluate(self.problem, self.plan, self.ledger, fully=True)
+            elif not self.ledger.closed:
+                self._find_first_plans()
                 self.compiled.strategy.solve(self.problem, self.ledger)
-            else:
-                self._evaluate(self.problem, self.plan, self.ledger)
-            if best := self.ledger.state.best:
-                for scenario in self.compiled.scenarios:
-                    if not scenario.weight:
-                        self._evaluate_unweighted(scenario, best.plan)
+            self.problem.solver.stop.check()
+            self._evaluate_unweighted(fully=True)
+            self.finished = not self.problem.solver.stop.reason
 
-    def glance_at(self, plan: Floats) -> None:
+    def wind_down(self, stop: Stop) -> None:
+        """Make a stopped result useful, until `stop`. The models are new: `run` may still hold its own."""
+        late = attrs.evolve(self, problem=self.compiled.problem(stop, self.problem.workers.threads))
+        with contextlib.suppress(Stopped):
+            if self.plan is not None:
+                late._evaluate(late.problem, self.plan, self.ledger, fully=False)
+            elif not self.ledger.closed:
+                late._find_first_plans()
+            late._evaluate_unweighted(fully=False)
+            late._evaluate_unweighted(fully=True)
+
+    def glance_at(self, plan: Floats) -> Evaluation | None:
         """Offer quick bounds on a plan, unless it cannot be operated."""
         with contextlib.suppress(InfeasiblePoint):
-            self.ledger.offer(plan, self.problem.each(quick_bounds, lambda _: (plan,)))
+            return self.ledger.offer(plan, self.problem.each(quick_bounds, lambda _: (plan,)))
+        return None
 
-    def _evaluate(self, problem: Problem, plan: Floats, ledger: Ledger) -> None:
-        try:
-            ledger.offer(plan, problem.each(quick_bounds, lambda _: (plan,)))
-            if not ledger.closed:
+    @property
+    def _weightless(self) -> list[Subproblem]:
+        return [scenario for scenario in self.compiled.scenarios if not scenario.weight]
+
+    def _find_first_plans(self) -> None:
+        trial = self.ledger.state.trial
+        for plan in [*([] if trial is None else [trial]), *self.starts]:
+            if not _is_of(self.ledger.state.best, plan):
+                self.glance_at(plan)
+        if not self.ledger.state.best:
+            self.glance_at(cheapest_plan(self.problem.first_stage, self.problem.solver))
+        self.starts = ()
+
+    def _evaluate(self, problem: Problem, plan: Floats, ledger: Ledger, fully: bool) -> None:
+        with self._explaining(problem, plan):
+            if not ledger.state.best:
+                ledger.offer(plan, problem.each(quick_bounds, lambda _: (plan,)))
+            if fully and not ledger.closed:
                 self.compiled.strategy.evaluate(problem, plan, ledger)
-        except InfeasiblePoint:
-            point = failure.point
-            causes = problem.each(_why_inoperable, lambda _: (plan, point))
-            raise InputError(*filter(None, causes.values())) from None
 
-    def _evaluate_unweighted(self, scenario: Subproblem, plan: Floats) -> None:
-        alone = attrs.evolve(self.problem, scenarios=(attrs.evolve(scenario, weight=1.0),))
-        ledger = Ledger(alone, one_plan=True)
+    def _evaluate_unweighted(self, fully: bool) -> None:
+        best = self.ledger.state.best
+        if best is None:
+            return
+        for scenario in self._weightless:
+            alone, earlier = self._alone(scenario), self.unweighted.get(scenario.name)
+            state = earlier.state if earlier and _is_of(earlier.state.best, best.plan) else None
+            self.unweighted[scenario.name] = ledger = Ledger(alone, state=state, one_plan=True)
+            try:
+                self._evaluate(alone, best.plan, ledger, fully)
+            except InputError as error:
+                if self.plan is not None:
+                    raise
+                del self.unweighted[scenario.name]
+                if fully:
+                    self.ledger.say(f"A scenario of weight 0 has no bounds. {error}")
+
+    def _alone(self, scenario: Subproblem) -> Problem:
+        """The iteration limit counts the iterations that the user sees."""
+        settings = attrs.evolve(self.problem.settings, iteration_limit=None)
+        return attrs.evolve(self.problem, scenarios=(attrs.evolve(scenario, weight=1.0),), settings=settings)
+
+    @contextlib.contextmanager
+    def _explaining(self, problem: Problem, plan: Floats) -> Iterator[None]:
         try:
-            self._evaluate(alone, plan, ledger)
-        except InputError as error:
-            if self.plan is not None:
-                raise
-            self.ledger.say(f"A scenario of weight 0 has no bounds. {error}")
-        finally:
-            if ledger.state.best:
-                self.unweighted[scenario.name] = ledger.state.best.scenarios[scenario.name]
+            yield
+        except InfeasiblePoint as failure:
+            causes = [_why_inoperable(s, problem.solver, plan, failure.point) for s in problem.scenarios]
+            raise InputError(
+                *[cause for cause in causes if cause] or ["the plan cannot be operated"]
+            ) from None
 
 
-def _why_inoperable(bench: Workbench, plan: Floats, point: Floats) -> str | None:
-    scenario, program = bench.scenario, bench.scenario.program
+def _is_of(evaluation: Evaluation | None, plan: Floats) -> bool:
+    return evaluation is not None and np.array_equal(evaluation.plan, plan)
+
+
+def _why_inoperable(scenario: Subproblem, solver: Solver, plan: Floats, point: Floats) -> str | None:
+    program = scenario.program
     if len(point) != program.support.size:
         return None
     try:
-        bench.dispatch.cost(plan, point)
+        Dispatch(program, solver).cost(plan, point)
     except InfeasiblePoint:
         cause = scenario.model.explain_infeasible(program, program.first_stage.plan(plan))
         cause = cause or f"the second stage is infeasible at {program.support.show(point)}"

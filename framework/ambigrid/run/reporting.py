@@ -1,5 +1,6 @@
 """From a job's ledger to its result."""
 
+import math
 import platform
 from collections import defaultdict
 from importlib.metadata import version
@@ -8,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from ambigrid.engine.bounds import ScenarioBounds
-from ambigrid.engine.ledger import State
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.results import Day, Result, ScenarioResult, Status, known
-from ambigrid.run.job import Job
+from ambigrid.run.job import Job, Standing
+from ambigrid.study.detached import Detached
+from ambigrid.study.model import Study
 from ambigrid.study.options import describe_options
 
 
-def result_of(job: Job) -> Result:
-    state, stage = job.ledger.state, job.compiled.first_stage
+def result_of(job: Job, standing: Standing) -> Result:
+    state, stage = standing.state, job.compiled.first_stage
     vector = state.best.plan if state.best else job.plan
     plan = None if vector is None else stage.plan(vector)
     spent = np.zeros(stage.size) if vector is None else stage.cost * vector
-    bounds = {**(state.best.scenarios if state.best else {}), **job.unweighted}
-    status = _status(job, state)
+    evaluations = [own.best for own in (state, *standing.unweighted.values()) if own.best]
+    bounds = {name: found for best in evaluations for name, found in best.scenarios.items()}
+    status = _status(job, standing)
     return Result(
         status=status,
         lower_bound=state.bounds.lower_bound,
@@ -39,11 +42,28 @@ def result_of(job: Job) -> Result:
     )
 
 
-def _status(job: Job, state: State) -> Status:
-    if job.ledger.closes(state.upper):
-        return "optimal"
-    if job.ledger.closed:
-        return "unproven"
+def empty_result(study: Study, command: str, status: Status, seconds: float) -> Result:
+    """The result of a run that was stopped before its study was compiled."""
+    return Result(
+        status=status,
+        lower_bound=None,
+        upper_bound=None,
+        plan=None,
+        investment_cost=None,
+        seconds=seconds,
+        scenarios={s.name: ScenarioResult(s.weight, None, None, ()) for s in study.scenarios},
+        iterations=(),
+        run={"command": command, **_source(study)},
+    )
+
+
+def _status(job: Job, standing: Standing) -> Status:
+    state, allowed = standing.state, job.problem.settings.allowed_gap
+    if standing.unweighted_done:
+        if math.isfinite(state.upper) and state.upper - state.lower <= allowed(state.upper):
+            return "optimal"
+        if math.isfinite(state.estimate) and state.estimate - state.lower <= allowed(state.estimate):
+            return "unproven"
     return job.problem.solver.stop.reason or "stalled"
 
 
@@ -62,11 +82,19 @@ def _scenario_result(scenario: Subproblem, bounds: ScenarioBounds | None) -> Sce
     return ScenarioResult(scenario.weight, known(bounds.lower), known(bounds.upper), tuple(days))
 
 
+def _source(study: Study) -> dict[str, Any]:
+    origin = study.origin
+    return {
+        "study": study.name,
+        "file": str(origin.file.resolve()) if origin else None,
+        "overrides": describe_options(dict(origin.overrides)) if origin else {},
+    }
+
+
 def _record(job: Job) -> dict[str, Any]:
     compiled, study = job.compiled, job.compiled.study
-    origin = study.origin
     plugins = {
-        "recourse": study.recourse,
+        "recourse": study.recourse.described if isinstance(study.recourse, Detached) else study.recourse,
         "ambiguity": study.ambiguity,
         "strategy": compiled.strategy,
         "oracle": compiled.oracle,
@@ -76,9 +104,7 @@ def _record(job: Job) -> dict[str, Any]:
     versions = {name: version(name) for name in ("ambigrid", "highspy", "linopy", "numpy", "scipy")}
     return {
         "command": "solve" if job.plan is None else "evaluate",
-        "study": study.name,
-        "file": str(origin.file.resolve()) if origin else None,
-        "overrides": describe_options(dict(origin.overrides)) if origin else {},
+        **_source(study),
         **describe_options(plugins),
         "versions": {"python": platform.python_version(), **versions},
         "digests": compiled.digests(),

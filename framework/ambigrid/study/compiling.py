@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from ambigrid.engine.ambiguity import Ambiguity
 from ambigrid.engine.problem import Problem
 from ambigrid.engine.subproblem import Subproblem
-from ambigrid.engine.workers import Threads, available_cores
+from ambigrid.engine.workers import Threads, core_count
 from ambigrid.errors import Faults, InputError, did_you_mean
 from ambigrid.interfaces.ambiguity import AmbiguitySet
 from ambigrid.interfaces.oracle import Oracle
@@ -24,7 +24,9 @@ from ambigrid.interfaces.strategy import MasterStrategy
 from ambigrid.program import FirstStage
 from ambigrid.registry import Registry
 from ambigrid.solvers import Solver, Stop
+from ambigrid.study.detached import Detached
 from ambigrid.study.model import Scenario, Study
+from ambigrid.study.options import describe_options
 from ambigrid.uncertainty import Factor, Uncertainty
 
 logger = logging.getLogger(__name__)
@@ -49,9 +51,21 @@ class CompiledStudy:
         """What a strategy is given, with fresh solver models."""
         settings = self.study.settings
         solver = Solver(settings.solver, settings.solver_options, stop or Stop())
-        workers = Threads(self.scenarios, self.oracle, solver, threads or available_cores())
+        workers = Threads(self.scenarios, self.oracle, solver, core_count(threads))
         weighted = tuple(scenario for scenario in self.scenarios if scenario.weight > 0)
         return Problem(self.first_stage, weighted, self.oracle, self.selector, settings, solver, workers)
+
+    def portable(self) -> "CompiledStudy":
+        """The same problem for another process or machine: its arrays, without the models that read files."""
+        study = self.study
+        if isinstance(study.recourse, Detached):
+            return self
+        detached = Detached(describe_options(study.recourse))
+        return attrs.evolve(
+            self,
+            study=attrs.evolve(study, recourse=detached, scenarios=()),
+            scenarios=tuple(attrs.evolve(scenario, model=detached) for scenario in self.scenarios),
+        )
 
     def digests(self) -> dict[str, str]:
         """A digest of each part of the data, to tell whether two runs are of one problem."""

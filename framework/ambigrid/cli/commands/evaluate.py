@@ -5,10 +5,13 @@ from ambigrid.cli.options import (
     Out,
     Overrides,
     PlanFile,
+    Resume,
+    Scheduler,
     StudyPath,
     WorkerCount,
     chosen_plan,
 )
+from ambigrid.cli.running import run_and_print
 
 
 def evaluate(
@@ -17,17 +20,21 @@ def evaluate(
     plan_file: PlanFile = None,
     overrides: Overrides = None,
     out: Out = None,
+    resume: Resume = False,
     workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     allow_code: AllowCode = False,
     as_json: AsJson = False,
 ) -> None:
     """Bound the cost of a given plan."""
-    import ambigrid
-    from ambigrid.cli.progress import Progress
-    from ambigrid.cli.summary import finish
-
-    plan = chosen_plan(build, plan_file)
-    study = ambigrid.load_study(path, overrides or (), allow_code=allow_code)
-    with Progress() as progress:
-        result = ambigrid.evaluate(study, plan, out=out, workers=workers, on_event=progress)
-    finish(result, as_json, out)
+    run_and_print(
+        path,
+        overrides or (),
+        allow_code,
+        as_json,
+        out,
+        plan=chosen_plan(build, plan_file),
+        resume=resume,
+        workers=workers,
+        scheduler=scheduler,
+    )

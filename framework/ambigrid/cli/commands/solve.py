@@ -1,20 +1,38 @@
-from ambigrid.cli.options import AllowCode, AsJson, Out, Overrides, StudyPath, WorkerCount
+from ambigrid.cli.options import (
+    AllowCode,
+    AsJson,
+    Out,
+    Overrides,
+    Resume,
+    Scheduler,
+    StartFiles,
+    StudyPath,
+    WorkerCount,
+    starting_plan,
+)
+from ambigrid.cli.running import run_and_print
 
 
 def solve(
     path: StudyPath,
     overrides: Overrides = None,
     out: Out = None,
+    resume: Resume = False,
+    start_files: StartFiles = None,
     workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     allow_code: AllowCode = False,
     as_json: AsJson = False,
 ) -> None:
     """Find a plan and prove its gap."""
-    import ambigrid
-    from ambigrid.cli.progress import Progress
-    from ambigrid.cli.summary import finish
-
-    study = ambigrid.load_study(path, overrides or (), allow_code=allow_code)
-    with Progress() as progress:
-        result = ambigrid.solve(study, out=out, workers=workers, on_event=progress)
-    finish(result, as_json, out)
+    run_and_print(
+        path,
+        overrides or (),
+        allow_code,
+        as_json,
+        out,
+        starts=[starting_plan(file) for file in start_files or ()],
+        resume=resume,
+        workers=workers,
+        scheduler=scheduler,
+    )

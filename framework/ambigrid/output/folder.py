@@ -1,0 +1,128 @@
+"""The folder of `--out`: one writer at a time, and no earlier result is ever destroyed."""
+
+import contextlib
+import itertools
+import json
+import logging
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ambigrid.errors import Fault, InputError
+from ambigrid.output.files import files_in, fill, remove_scratch, require_writable, scratch_in, swap
+from ambigrid.output.journal import Journal
+
+logger = logging.getLogger(__name__)
+
+_LISTING_FORMAT = 1
+
+
+def checkpoint_file(folder: Path, command: str) -> Path:
+    return folder / f"checkpoint-{command}.json"
+
+
+class OutputFolder:
+    """Get one from `open_folder`."""
+
+    def __init__(self, path: Path, command: str, resume: bool) -> None:
+        self.path = path
+        self._checkpoint, self._resume = checkpoint_file(path, command), resume
+        self._run = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+    def journal(self, identity: Mapping[str, Any]) -> Journal:
+        """The earlier journal if the run resumes, else a new one. Call it once the input has been checked.
+
+        `identity` maps the name of each thing that the work depends on to a JSON value, such as a digest.
+        """
+        if self._resume and self._checkpoint.exists():
+            journal = Journal.resumed(self._checkpoint, identity)
+            self._run = journal.run
+            return journal
+        if self._resume:
+            logger.warning(
+                "%s does not exist, so there is nothing to resume; starting afresh", self._checkpoint
+            )
+        found = [path for path in (self._checkpoint, self._checkpoint.with_suffix("")) if path.exists()]
+        with scratch_in(self.path):
+            aside = self._aside([Path(path.name) for path in found])
+            for path in found:
+                aside.mkdir(parents=True, exist_ok=True)
+                path.replace(aside / path.name)
+        if found:
+            logger.warning(
+                "this run starts afresh, without --resume; the earlier run's files move to %s", aside
+            )
+        journal = Journal(self._checkpoint, self._run, identity)
+        journal.save()
+        return journal
+
+    def publish(self, files: Mapping[str, str | bytes]) -> None:
+        """Write a set of files, as `replacing` does. The first is its main file."""
+        with self.replacing(next(iter(files))) as scratch:
+            fill(scratch, files)
+
+    @contextlib.contextmanager
+    def replacing(self, main: str) -> Iterator[Path]:
+        """An empty folder, whose files then replace the whole set that was written with the file `main`.
+
+        The files of another run move to a folder in `earlier`.
+        """
+        listing = f".{main}.files"
+        owner, stale = self._read_listing(self.path / listing)
+        with scratch_in(self.path) as new, scratch_in(self.path) as discarded:
+            yield new
+            names = sorted(files_in(new), key=lambda name: name != Path(main))
+            record = {"format": _LISTING_FORMAT, "run": self._run, "files": [n.as_posix() for n in names]}
+            fill(new, {listing: json.dumps(record)})
+            names.append(Path(listing))
+            aside = discarded if owner == self._run else self._aside([*names, *stale])
+            swap(self.path, new, names, aside, stale)
+
+    def _aside(self, names: list[Path]) -> Path:
+        """A folder that holds none of these names yet."""
+        folders = (self.path / "earlier" / f"before-{self._run}{'+' * n}" for n in itertools.count())
+        return next(folder for folder in folders if not any((folder / name).exists() for name in names))
+
+    def _read_listing(self, file: Path) -> tuple[str | None, list[Path]]:
+        try:
+            record = json.loads(file.read_bytes())
+            names = [Path(name) for name in record["files"]]
+            return record["run"], [name for name in names if not name.anchor and ".." not in name.parts]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None, []
+
+
+@contextlib.contextmanager
+def open_folder(out: str | Path | None, command: str, resume: bool = False) -> Iterator[OutputFolder | None]:
+    """The folder, locked for the length of the block; None if there is no `out`.
+
+    The lock is the operating system's, so it ends with its process, however that ends.
+    """
+    require_folder_to_resume(out, resume)
+    if out is None:
+        yield None
+        return
+    path = Path(out).absolute()
+    require_writable(path)
+    lock = FileLock(path / ".lock", timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        cause = "is in use by another run; wait for that one, or choose another folder"
+        raise InputError(Fault(cause, file=out)) from None
+    except (OSError, NotImplementedError) as error:
+        raise InputError(Fault(f"cannot be locked: {error}", file=out)) from None
+    try:
+        remove_scratch(path)
+        yield OutputFolder(path, command, resume)
+    finally:
+        lock.release()
+
+
+def require_folder_to_resume(out: str | Path | None, resume: bool) -> None:
+    if resume and out is None:
+        raise InputError(Fault("needs --out, the folder of the run that is to go on", "--resume"))

@@ -1,0 +1,89 @@
+"""What a command has done so far, kept for `--resume`."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+from numpy.typing import ArrayLike, NDArray
+
+from ambigrid.errors import Fault, InputError
+from ambigrid.output.files import replace_file
+from ambigrid.output.sealed import read_sealed, seal, seal_arrays
+
+logger = logging.getLogger(__name__)
+
+
+@attrs.frozen(eq=False)
+class Entry:
+    """One finished piece of work."""
+
+    value: Any
+    arrays: Mapping[str, NDArray[Any]]
+
+
+@attrs.frozen(eq=False)
+class Journal:
+    """A head, `checkpoint-COMMAND.json`, and the entries in the folder of the same name."""
+
+    file: Path
+    #: The name of the run. It stays the same from resume to resume.
+    run: str
+    #: All that the work depends on, by the names that a message would use.
+    identity: Mapping[str, Any]
+    #: What the head held when the run was resumed.
+    saved: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @classmethod
+    def resumed(cls, file: Path, identity: Mapping[str, Any]) -> "Journal":
+        """Raises `InputError` if the file is damaged, or was written for other data."""
+        saved, _ = read_sealed(file)
+        if changed := _changes(saved["identity"], json.loads(json.dumps(identity))):
+            advice = "run without --resume"
+            advice += f"; --start {file} begins from its plan" if saved.get("plan") is not None else ""
+            cause = f"cannot be resumed, because these have changed: {', '.join(changed)}; {advice}"
+            raise InputError(Fault(cause, file=file))
+        return cls(file, saved["run"], identity, saved)
+
+    def save(self, **state: Any) -> None:
+        """Replace the head, with these JSON values in it."""
+        replace_file(self.file, seal({"run": self.run, "identity": self.identity, **state}), self.file.parent)
+
+    def put(self, key: str, value: Any = None, arrays: Mapping[str, ArrayLike] | None = None) -> None:
+        """Keep a JSON value and arrays under a key, which may be any text."""
+        content = seal_arrays({"run": self.run, "key": key, "value": value}, arrays or {})
+        replace_file(self._entry_file(key), content, self.file.parent)
+
+    def get(self, key: str) -> Entry | None:
+        """None if the work is still to do. So it is if its entry is damaged, with a warning."""
+        file = self._entry_file(key)
+        if not file.exists():
+            return None
+        try:
+            document, arrays = read_sealed(file)
+        except InputError:
+            logger.warning("%s: this part of the checkpoint is damaged, so its work is done again", file)
+            return None
+        return (
+            Entry(document["value"], arrays)
+            if (document["run"], document["key"]) == (self.run, key)
+            else None
+        )
+
+    def _entry_file(self, key: str) -> Path:
+        name = hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest()[:24]
+        return self.file.with_suffix("") / f"{name}.npz"
+
+
+def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    def told(name: str) -> str:
+        return name if name in then and name in now else f"{name} ({'new' if name in now else 'gone'})"
+
+    return [
+        told(name)
+        for name in {**then, **now}
+        if name not in then or name not in now or then[name] != now[name]
+    ]

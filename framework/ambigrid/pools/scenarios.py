@@ -1,0 +1,44 @@
+"""A strategy's work on each scenario, on a pool."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.engine.workbench import Workbench
+from ambigrid.engine.workers import Outcome, Workers
+from ambigrid.interfaces.oracle import Oracle
+from ambigrid.pools.base import Pool
+from ambigrid.pools.shipping import Shared
+from ambigrid.pools.site import Site
+from ambigrid.solvers import Solver, Stop
+
+
+class Pooled(Workers):
+    """Each scenario's arrays travel once to a worker, which keeps their models between tasks."""
+
+    def __init__(
+        self, scenarios: Sequence[Subproblem], oracle: Oracle, solver: Solver, threads: int, pool: Pool
+    ) -> None:
+        self.threads, self._pool = threads, pool
+        unbound = attrs.evolve(solver, stop=Stop())
+        self._parts = {scenario.name: Shared((scenario, oracle, unbound)) for scenario in scenarios}
+
+    def run(
+        self, task: Callable[..., Outcome], arguments: Mapping[str, tuple[Any, ...]]
+    ) -> dict[str, Outcome]:
+        calls = {name: (self._parts[name], task, given) for name, given in arguments.items()}
+        outcomes = dict(self._pool.run(_at_bench, calls))
+        return {name: outcomes[name] for name in arguments}
+
+
+def _at_bench(
+    site: Site,
+    parts: Shared[tuple[Subproblem, Oracle, Solver]],
+    task: Callable[..., Outcome],
+    arguments: tuple[Any, ...],
+) -> Outcome:
+    scenario, oracle, solver = parts.value
+    bench = site.cached(parts.key, lambda: Workbench(scenario, oracle, attrs.evolve(solver, stop=site.stop)))
+    return task(bench, *arguments)

@@ -1,0 +1,214 @@
+"""One `solve` or `evaluate` from end to end. The job runs in the background; this thread keeps its limits."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ambigrid.engine.ledger import Ledger
+from ambigrid.errors import Faults
+from ambigrid.events import BoundsMoved, Event, Listener, Started
+from ambigrid.output.files import WriteError
+from ambigrid.output.folder import OutputFolder, open_folder, require_folder_to_resume
+from ambigrid.output.result_files import write_result
+from ambigrid.pools import Pool, open_pool
+from ambigrid.pools.scenarios import Pooled
+from ambigrid.program import Plan
+from ambigrid.registry import Registry
+from ambigrid.results import Result
+from ambigrid.run import overtime
+from ambigrid.run.background import in_background
+from ambigrid.run.checkpoints import Checkpoints
+from ambigrid.run.job import Job, Standing
+from ambigrid.run.reporting import empty_result, result_of
+from ambigrid.run.signals import stop_on_signals
+from ambigrid.solvers import Stop
+from ambigrid.study.compiling import CompiledStudy, compile_study
+from ambigrid.study.model import Study
+
+
+class ResultNotSaved(WriteError):
+    """A checkpoint or the result could not be written. `result` holds what the run had reached."""
+
+    result: Result
+
+
+@attrs.frozen(kw_only=True)
+class Request:
+    """How to run a study. `ambigrid.solve` describes the fields."""
+
+    #: The plan to evaluate. None means: find the best.
+    plan: Plan | None = None
+    starts: Sequence[Plan] = ()
+    out: str | Path | None = None
+    resume: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+    stop: Stop | None = None
+    on_event: Listener | None = None
+    #: The reading of `time.monotonic` from which the time limit counts.
+    began: float = attrs.field(factory=time.monotonic)
+
+    @property
+    def command(self) -> str:
+        return "solve" if self.plan is None else "evaluate"
+
+
+def run(study: Study | CompiledStudy, request: Request) -> Result:
+    require_folder_to_resume(request.out, request.resume)
+    interrupt = Stop(within=request.stop)
+    with stop_on_signals(interrupt), contextlib.ExitStack() as resources:
+        try:
+            return _Run(study, request, interrupt, resources).to_the_end()
+        finally:
+            interrupt.request()
+
+
+def checked_job(compiled: CompiledStudy, request: Request, stop: Stop | None = None) -> Job:
+    """Raises `InputError` with all that speaks against the run."""
+    problem, stage, faults = compiled.problem(stop, request.workers), compiled.first_stage, Faults()
+    job = Job(
+        compiled, problem, Ledger(problem), None if request.plan is None else stage.vector(request.plan)
+    )
+    with faults.gather("--start"):
+        job.starts = [stage.vector(plan) for plan in request.starts]
+    with faults.gather(file=compiled.study.origin.file if compiled.study.origin else None):
+        job.check()
+    faults.raise_any()
+    return job
+
+
+class _Run:
+    def __init__(
+        self, given: Study | CompiledStudy, request: Request, interrupt: Stop, resources: contextlib.ExitStack
+    ) -> None:
+        self._given, self._request, self._interrupt, self._resources = given, request, interrupt, resources
+        self._study = given.study if isinstance(given, CompiledStudy) else given
+        seconds = self._study.settings.time_limit
+        self._limit = Stop(None if seconds is None else seconds - self._elapsed(), within=interrupt)
+        self._overtime = overtime.Overtime(interrupt, self._limit)
+        self._registry = Registry.installed()
+        self._checkpoints: Checkpoints | None = None
+        self._write_error: WriteError | None = None
+
+    def to_the_end(self) -> Result:
+        request, preparing = self._request, in_background(self._prepare)
+        if self._overtime.wait(
+            preparing, overtime.TO_COMPILE_ON_RESUME if request.resume else overtime.TO_COMPILE
+        ):
+            job, pool = preparing.result()
+        else:
+            preparing.add_done_callback(lambda late: late.exception() or _close(late.result()[1]))
+            return self._stopped_early()
+        self._resources.callback(_close, pool)
+        folder = self._open_folder()
+        self._begin(job, folder)
+        return self._written(result_of(job, self._supervise(job)), folder)
+
+    def _prepare(self) -> tuple[Job, Pool | None]:
+        given, request = self._given, self._request
+        compiled = given if isinstance(given, CompiledStudy) else compile_study(given, self._registry)
+        job = checked_job(compiled, request, Stop(within=self._limit))
+        if request.scheduler is None:
+            return job, None
+        problem = job.problem
+        with contextlib.ExitStack() as unless_ready:
+            pool = unless_ready.enter_context(
+                open_pool(None, request.scheduler, problem.solver.stop, cache_size=len(compiled.scenarios))
+            )
+            sets = [self._study.ambiguity, *(scenario.ambiguity for scenario in self._study.scenarios)]
+            pool.require(compiled.strategy, compiled.oracle, *sets)
+            scenarios, threads = compiled.portable().scenarios, problem.workers.threads
+            workers = Pooled(scenarios, problem.oracle, problem.solver, threads, pool)
+            job.problem = attrs.evolve(problem, workers=workers)
+            unless_ready.pop_all()
+        return job, pool
+
+    def _stopped_early(self) -> Result:
+        if self._request.resume:
+            # A result without bounds would be worse than the one in the folder.
+            raise KeyboardInterrupt
+        reason = self._limit.reason or "interrupted"
+        result = empty_result(self._study, self._request.command, reason, self._elapsed())
+        return self._written(result, self._open_folder())
+
+    def _open_folder(self) -> OutputFolder | None:
+        request = self._request
+        return self._resources.enter_context(open_folder(request.out, request.command, request.resume))
+
+    def _begin(self, job: Job, folder: OutputFolder | None) -> None:
+        saved, stage = Standing(), job.compiled.first_stage
+        if folder:
+            identity: dict[str, Any] = {"the command": self._request.command, **job.compiled.digests()}
+            if job.plan is not None:
+                identity["the plan"] = stage.plan(job.plan)
+            self._checkpoints = Checkpoints(folder.journal(identity), stage)
+            saved = self._checkpoints.load()
+        state = attrs.evolve(saved.state, seconds=saved.state.seconds + self._elapsed())
+        job.restore(saved, Ledger(job.problem, self._tell, state, one_plan=job.plan is not None))
+        names = tuple(scenario.name for scenario in job.problem.scenarios)
+        job.ledger.send(Started(self._study.name, job.compiled.strategy.name, names))
+        if saved.state.seconds:
+            job.ledger.say(f"Resuming after {saved.state.seconds:.1f} s of work.")
+            job.ledger.send(BoundsMoved(state.bounds))
+
+    def _supervise(self, job: Job) -> Standing:
+        """Wait for the job, or give it up. Whatever happens, what it found goes into the checkpoint."""
+        late = Stop()
+        try:
+            tasks = [in_background(job.run)]
+            self._overtime.wait(tasks[0], overtime.TO_RETURN, lambda: self._save(job.standing()))
+            if not job.finished and not (tasks[0].done() and tasks[0].exception()):
+                late = Stop(self._overtime.seconds_left(overtime.TO_WIND_DOWN))
+                tasks.append(in_background(lambda: job.wind_down(late)))
+                self._overtime.wait(tasks[1], overtime.TO_WIND_DOWN, lambda: self._save(job.standing()))
+                late.request()
+                self._overtime.wait(tasks[1], overtime.TO_REPORT)
+            for task in tasks:
+                if task.done():
+                    task.result()
+        finally:
+            late.request()
+            job.ledger.silence()
+            standing = job.standing()
+            self._save(standing, last=True)
+        return standing
+
+    def _save(self, standing: Standing, last: bool = False) -> None:
+        try:
+            if self._checkpoints and last:
+                self._checkpoints.save(standing)
+            elif self._checkpoints and not self._write_error:
+                self._checkpoints.save_if_due(standing)
+        except WriteError as error:
+            # Going on would put hours at risk, and the user would learn of it only at the end.
+            self._write_error = error
+            self._interrupt.request()
+
+    def _written(self, result: Result, folder: OutputFolder | None) -> Result:
+        try:
+            if folder:
+                write_result(result, folder, self._study.recourse)
+        except WriteError as error:
+            self._write_error = error
+        if self._write_error:
+            failure = ResultNotSaved(str(self._write_error))
+            failure.result = result
+            raise failure from self._write_error
+        return result
+
+    def _tell(self, event: Event) -> None:
+        self._registry.hook.ambigrid_event(event=event)
+        if self._request.on_event:
+            self._request.on_event(event)
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._request.began
+
+
+def _close(pool: Pool | None) -> None:
+    if pool:
+        pool.close()

@@ -3,8 +3,8 @@
 import logging
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ambigrid.arrays import Ints
 from ambigrid.errors import Fault, InputError
 from ambigrid.history.timestamps import DAY, Timestamps
 from ambigrid.tables import Table
@@ -12,7 +12,7 @@ from ambigrid.tables import Table
 
 def local_time(
     times: Timestamps, table: Table, timezone: str | None, stamps: str | None
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+) -> tuple[Ints, Ints]:
     """A local time within each reading's interval, and the local clock's offset from UTC then."""
     if stamps is None:
         _check_starts(times, table)
@@ -47,7 +47,7 @@ def _check_starts(times: Timestamps, table: Table) -> None:
         )
 
 
-def _check_one_zone(utc: NDArray[np.int64], offset: NDArray[np.int64], table: Table) -> None:
+def _check_one_zone(utc: Ints, offset: Ints, table: Table) -> None:
     """One place's offset moves by an hour at most, and then stays for weeks."""
     order = np.argsort(utc, kind="stable")
     changes = order[1:][np.diff(offset[order]) != 0]

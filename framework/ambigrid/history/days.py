@@ -2,9 +2,8 @@
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from ambigrid.arrays import Floats
+from ambigrid.arrays import Floats, Ints
 from ambigrid.history.timestamps import DAY
 
 
@@ -18,7 +17,7 @@ class Days:
     absent: int
 
 
-def whole_days(clock: NDArray[np.int64], offset: NDArray[np.int64], values: Floats, hours: Floats) -> Days:
+def whole_days(clock: Ints, offset: Ints, values: Floats, hours: Floats) -> Days:
     """`values` has a row for each time of `clock`, a column for each factor, and NaN where one is missing."""
     # Sorting whole rows also drops those that repeat another exactly.
     known = ~np.isnan(values).any(axis=1)
@@ -56,4 +55,5 @@ def _period_means(values: Floats, edges: Floats) -> Floats:
     energy = np.vstack([np.zeros(values.shape[1]), np.cumsum(values - values[0], axis=0)])
     at_edges = np.array([np.interp(edges * count, np.arange(count + 1), column) for column in energy.T])
     # Without the rounding, a constant period would get a support as wide as the rounding error.
-    return np.round(values[0][:, None] + np.diff(at_edges) / np.diff(edges * count), 9)
+    means: Floats = np.round(values[0][:, None] + np.diff(at_edges) / np.diff(edges * count), 9)
+    return means

@@ -1,13 +1,14 @@
 """The history file: a column of timestamps, and a column for each factor."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from ambigrid.arrays import Floats
 from ambigrid.errors import Faults, did_you_mean
 from ambigrid.history.timestamps import Timestamps, read_timestamps
 from ambigrid.tables import Headings, Table, column_key, read_table
@@ -24,7 +25,7 @@ class Series:
     table: Table
     times: Timestamps
     #: By row and factor; NaN where a reading is missing.
-    values: NDArray[np.float64]
+    values: Floats
 
 
 def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str | None) -> Series:
@@ -32,10 +33,13 @@ def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str 
     headings = Headings({*time_keys, *map(column_key, factors)}, time_keys, index="timestamp")
     table = read_table(file, headings, sheet)
     faults = Faults()
-    keys = next((keys for keys in _TIME_COLUMNS if set(keys) <= set(table.header)), ())
-    for name in (*([] if keys else ["timestamp"]), *factors):
+    keys = next((keys for keys in _TIME_COLUMNS if set(keys) <= set(table.header)), _TIME_COLUMNS[0])
+    for name in (*keys, *factors):
         if headings.key(name) not in table.header:
             faults.add(f"has no column {name!r}{did_you_mean(name, table.titles)}", file=table.file)
+    for key, count in Counter([*keys, *map(headings.key, factors)]).items():
+        if count > 1:
+            faults.add(f"the column {key!r} would serve twice: rename the factor", file=table.file)
     if not table.rows:
         faults.add("has no rows below its header", file=table.file)
     faults.raise_any()
@@ -49,7 +53,7 @@ def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str 
     return Series(table, times, values.reshape(len(factors), len(texts)).T)
 
 
-def _readings(table: Table, column: str, faults: Faults) -> NDArray[np.float64]:
+def _readings(table: Table, column: str, faults: Faults) -> Floats:
     values = np.array(table.numbers(column, faults, np.nan, empty=_MISSING))
     for index in np.flatnonzero(np.abs(values) > _LARGEST):
         faults.add(

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from ambigrid.arrays import Floats, Ints
 from ambigrid.errors import Fault, Faults, InputError
 from ambigrid.tables import Table
 
@@ -44,9 +44,9 @@ _UNIX = re.compile(r"(1[0-8]\d{8})(000)?", re.ASCII)
 @attrs.frozen(eq=False)
 class Timestamps:
     #: What the clock showed, in seconds since 1970.
-    clock: NDArray[np.int64]
+    clock: Ints
     #: How many seconds the clock was ahead of UTC; NaN where the timestamp does not say.
-    offset: NDArray[np.float64]
+    offset: Floats
     #: The first row that is stamped 24:00.
     day_end: int | None
 

@@ -29,7 +29,7 @@ __all__ = [
 
 
 def read_table(path: Path, headings: Headings, sheet: str, siblings: Iterable[Path] = ()) -> Table:
-    """The table in a CSV file, or in a workbook's only sheet, or else in the one named `sheet`."""
+    """The table in a CSV file or a workbook: on the sheet named `sheet`, else the one with its headings."""
     if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
         raise InputError(Fault("this kind of workbook cannot be read; save it as .xlsx or CSV", file=path))
     if not is_workbook(path):
@@ -38,9 +38,9 @@ def read_table(path: Path, headings: Headings, sheet: str, siblings: Iterable[Pa
     def named_or_all(titles: list[str]) -> list[str]:
         return [title for title in titles if column_key(title) == column_key(sheet)] or titles
 
-    filled = {title: found for title, found in read_sheets(path, named_or_all).items() if found.records}
-    if len(filled) != 1:
-        raise InputError(
-            Fault(f"needs one filled sheet named {sheet!r}{did_you_mean(sheet, filled)}", file=path)
-        )
-    return filled.popitem()[1].table(headings)
+    sheets = read_sheets(path, named_or_all)
+    fits = {title: headings.best_score(found.records) for title, found in sheets.items()}
+    best = [title for title, fit in fits.items() if fit == max(fits.values())]
+    if len(best) != 1:
+        raise InputError(Fault(f"needs one sheet named {sheet!r}{did_you_mean(sheet, best)}", file=path))
+    return sheets[best[0]].table(headings)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\u200e\u200f\u00ad")
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0+")
 _FORMULA = re.compile(r"'*\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|'*[\t\r\n]")
 
@@ -18,8 +19,8 @@ def is_plain(text: str) -> bool:
 
 
 def label(text: str) -> str:
-    """A name or id in the one form that is compared: `7.0` is `7`, and accents are composed."""
-    text = unicodedata.normalize("NFC", text.strip())
+    """A name or id in the one form that is compared: `7.0` is `7`, and what looks the same is."""
+    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE).strip())
     return match[1] if (match := _WHOLE.fullmatch(text)) else text
 
 

@@ -26,11 +26,8 @@ def read_csv(path: Path, headings: Headings, siblings: Iterable[Path] = ()) -> T
     check_limit(max(map(text.count, _DELIMITERS)), MAX_CELLS, "cells in a table", path)
     start = text[:1_000_000]
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(start, delimiter, headings, path))
-    records = list(_records(text, delimiter, path))
+    records = list(islice(_records(text, delimiter, path), headings.most_rows + HEADER_WITHIN + 1))
     if records:
-        check_limit(
-            len(records) * max(len(cells) for _, cells in records), MAX_CELLS, "cells in a table", path
-        )
         _check_widths(records[headings.find(records) :], delimiter, path)
     return to_table(path, records, headings, "." if delimiter == "," else None)
 
@@ -51,11 +48,10 @@ def _records(text: str, delimiter: str, path: Path) -> Iterator[Record]:
 
 def _fit(text: str, delimiter: str, headings: Headings, path: Path) -> tuple[int, bool]:
     """How well the likeliest header splits at `delimiter`."""
-    best = (0, False)
-    with suppress(InputError):
-        for _, cells in islice(_records(text, delimiter, path), HEADER_WITHIN):
-            best = max(best, headings.score(cells))
-    return best
+    records: list[Record] = []
+    with suppress(InputError):  # `extend` keeps the rows before a wrong delimiter trips over a quotation mark
+        records.extend(islice(_records(text, delimiter, path), HEADER_WITHIN))
+    return headings.best_score(records)
 
 
 def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:

@@ -3,14 +3,16 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import attrs
 
 from ambigrid.errors import Fault, Faults, InputError
 from ambigrid.tables.cells import column_key, is_plain
+from ambigrid.tables.limits import MAX_CELLS, MAX_ROWS, check_limit
 from ambigrid.tables.spelling import respell
 from ambigrid.tables.table import Table
 
@@ -18,7 +20,10 @@ from ambigrid.tables.table import Table
 Record = tuple[int, list[str]]
 #: How many rows are searched for the header.
 HEADER_WITHIN = 100
-_TOTAL = re.compile(r"((grand|sub) ?)?(total(s|e)?|sum(me|a)?|gesamt)( \w+)?:?", re.IGNORECASE)
+_SPACING = re.compile(r"(?<!\d)_|_(?!\d)")
+_TOTAL = re.compile(
+    r"(((grand|sub)[ -]?)?totals?( (load|demand|mw|system))?|totale|sum|summe|gesamt):?", re.IGNORECASE
+)
 
 
 @attrs.frozen
@@ -31,19 +36,24 @@ class Headings:
     text: Collection[str] = ()
     #: The key of a first column without a heading. By default that is a row index, and left out.
     index: str = ""
+    #: A table with more rows is refused before the rest of it is read.
+    most_rows: int = MAX_ROWS
 
     @cached_property
     def _unspaced(self) -> dict[str, str]:
-        return {name.replace("_", ""): name for name in self.known}
+        return {_SPACING.sub("", name): name for name in self.known}
 
     def key(self, title: str) -> str:
         key = column_key(title)
-        return self._unspaced.get(key.replace("_", ""), key)
+        return key if key in self.known else self._unspaced.get(_SPACING.sub("", key), key)
 
     def score(self, cells: Sequence[str]) -> tuple[int, bool]:
         """How much a row looks like the header."""
         filled = [cell for cell in cells if cell.strip()]
         return len({self.key(cell) for cell in filled}.intersection(self.known)), len(filled) > 1
+
+    def best_score(self, records: Iterable[Record]) -> tuple[int, bool]:
+        return max((self.score(cells) for _, cells in islice(records, HEADER_WITHIN)), default=(0, False))
 
     def find(self, records: Sequence[Record]) -> int:
         """The position of the header."""
@@ -57,6 +67,8 @@ def to_table(file: Path | str, records: list[Record], headings: Headings, usual_
     start = headings.find(records)
     number, titles = records[start]
     body = [record for record in records[start + 1 :] if not is_comment(record[1])]
+    check_limit(len(records) - start - 1, headings.most_rows, "rows in this table", file)
+    check_limit(len(body) * len(titles), MAX_CELLS, "cells in a table", file)
     if not titles[0] and headings.index not in map(headings.key, titles):
         titles = [headings.index, *titles[1:]]
     kept = [at for at, title in enumerate(titles) if title]
@@ -96,9 +108,9 @@ def _check_surroundings(
             faults.add(cause, f"row {number}", file)
         elif stray:
             margin.append(number)
+        if _TOTAL.fullmatch(word := next(filter(None, cells))):
+            faults.add(f"{word!r} looks like a row of totals; delete or rename it", f"row {number}", file)
     if margin:
         logging.getLogger(__name__).warning(
             "%s: text under no heading is left out, first in row %d", file, margin[0]
         )
-    if body and _TOTAL.fullmatch(word := next(filter(None, body[-1][1]))):
-        faults.add(f"{word!r} looks like a row of totals; delete or rename it", f"row {body[-1][0]}", file)

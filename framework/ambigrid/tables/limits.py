@@ -5,7 +5,7 @@ from pathlib import Path
 from ambigrid.errors import Fault, InputError
 
 MAX_FILE_BYTES = 100_000_000
-MAX_UNPACKED_BYTES = 300_000_000
+MAX_UNPACKED_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 MAX_CELLS = 10_000_000
 

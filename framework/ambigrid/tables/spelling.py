@@ -1,6 +1,7 @@
 """Numbers with a decimal comma or thousands separators, and those that could be read both ways."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from ambigrid.tables.cells import Stored
@@ -29,10 +30,14 @@ def respell(
     proven: set[str] = set()
     undecided: dict[tuple[int, str], list[int]] = {}
 
+    uses: Counter[str] = Counter()
+    ungrouped = {at for at in columns if any(_is_large(row[at]) for row in rows)}
+
     def read_as(mark: str, index: int, at: int) -> bool:
         text = rows[index][at]
         if not (match := _SPELLINGS[mark].fullmatch(text)):
             return False
+        uses[match[1]] += 1
         plain = text.replace(match[1] or "+", "").replace(",", ".").replace("\u2212", "-")
         if plain != text:
             written[index, at], rows[index][at] = text, plain
@@ -45,13 +50,15 @@ def respell(
                 continue
             if two_ways := _TWO_WAYS.fullmatch(text):
                 undecided.setdefault((at, two_ways[1]), []).append(index)
+                uses[two_ways[1]] += 1
             elif mark := next((mark for mark in ".," if read_as(mark, index, at)), None):
                 proven.update(mark if "." in text or "," in text else "")
 
     for (at, sign), indices in undecided.items():
         marks = proven or set(sign if sign == usual_mark else "")
         mark = next(iter(marks)) if len(marks) == 1 else None
-        if mark not in (None, sign) and not _groups_thousands(rows, at, indices, written):
+        # To separate thousands, the sign must be a number format. In one cell it may be a slip of the hand.
+        if mark != sign and (uses[sign] < 2 or at in ungrouped):
             mark = None
         for index in indices:
             if mark:
@@ -61,15 +68,8 @@ def respell(
     return written, doubts
 
 
-def _groups_thousands(rows: list[list[str]], at: int, indices: list[int], written: dict[Cell, str]) -> bool:
-    """Whether grouping is the column's number format. One such cell alone may be a slip of the hand."""
-    skipped = set(indices)
-    large = [
-        written.get((index, at), row[at])
-        for index, row in enumerate(rows)
-        if index not in skipped and _FOUR_DIGITS.match(row[at])
-    ]
-    return len(indices) + len(large) > 1 and not any(map(_FOUR_DIGITS.match, large))
+def _is_large(text: str) -> bool:
+    return not isinstance(text, Stored) and _FOUR_DIGITS.match(text) is not None
 
 
 def _doubt(text: str, sign: str) -> str:

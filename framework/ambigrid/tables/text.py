@@ -17,9 +17,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "cp932", "gb18030"]
-#: Bytes that Windows-1252 lacks, a run of foreign bytes, or a symbol inside a word.
+#: Bytes that Windows-1252 lacks, a run of foreign bytes, or a symbol or capital inside a word.
 _NOT_WESTERN = re.compile(
-    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\x80-\x89\x8b\x9b\x9f\xa2-\xac\xb9\xb3\xbe][a-z]"
+    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\x81-\x89\x8b\x9b\xa2-\xaa\xb3\xb9\xbe][a-z\xe0-\xff]"
+    rb"|[a-z][\x8a\x8c\x8e\x9f\xb9\xbf]"
 )
 
 

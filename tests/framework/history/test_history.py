@@ -229,3 +229,11 @@ def test_a_mangled_file_is_read_or_refused(tmp_path, at, cut, inserted):
         assert np.isfinite(samples(History(path).derive(["load"], HALVES))).all()
     except InputError as error:
         assert all(fault.file == path for fault in error.faults)
+
+
+def test_factors_with_like_names_never_share_a_column(tmp_path):
+    pd.DataFrame({"Area 1 2": 1, "area12": 2}, series().index).to_csv(path := tmp_path / "history.csv")
+    factors = History(path).derive(["area_12", "area_1_2"], [24]).factors
+    assert [factor.support_max for factor in factors.values()] == [(2,), (1,)]
+    with pytest.raises(InputError, match="'area12' would serve twice"):
+        History(path).derive(["area12", "AREA12"], [24])

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from ambigrid.errors import Faults, InputError
-from ambigrid.tables import Headings, delimited, limits
+from ambigrid.tables import Headings, layout, limits
 from ambigrid.tables.delimited import read_csv
 
 HEADINGS = Headings(known=("bus", "load_mw", "area"), text=("bus", "area"))
@@ -62,14 +62,16 @@ def test_another_code_page_is_detected_and_named(read, caplog):
 
 def test_files_saved_together_share_one_code_page(tmp_path):
     paths = [tmp_path / "one.csv", tmp_path / "other.csv"]
-    paths[0].write_text("bus;load_mw\nМосква;1\nНовосибирск;1\nЕкатеринбург;1\nЯя;1\n", "cp1251")
-    paths[1].write_text("bus;load_mw\nЯя;1\n", "cp1251")
+    for path, names in zip(paths, (["Москва", "Новосибирск", "Екатеринбург", "Яя"], ["Яя"]), strict=True):
+        path.write_text("bus;load_mw\n" + "".join(f"{name};1\n" for name in names), "cp1251")
     assert read_csv(paths[1], HEADINGS, paths).labels("bus") == ["Яя"]
 
 
 def test_names_that_look_like_numbers_are_kept_as_written(read):
-    table = read("bus;load_mw\n007;0,5\n1,5;1,250\n1.10;2\n1e3;3\nNA;4\nZu\u0308rich;5\n")
-    assert table.labels("bus") == ["007", "1,5", "1.10", "1e3", "NA", "Zürich"]
+    table = read(
+        "bus;load_mw\n007;0,5\n1,5;1,250\n1.10;2\n1e3;3\nNA;4\nZu\u0308rich;5\nTotal\u00a0Antwerp;6\n"
+    )
+    assert table.labels("bus") == ["007", "1,5", "1.10", "1e3", "NA", "Zürich", "Total Antwerp"]
     assert loads(table)[1] == 1.25
 
 
@@ -82,6 +84,7 @@ def test_names_that_look_like_numbers_are_kept_as_written(read):
         ("bus;load_mw\n1;0,234\n", [0.234]),
         ("bus;load_mw\n1;1.234\n2;12.000\n3;0,5\n", [1234, 12000, 0.5]),
         ('bus,load_mw\n1,"1,234"\n2,"1,234,567"\n', [1234, 1234567]),
+        ('bus,load_mw,x,y\n1,"1,234","5,000",0.5\n', [1234]),
         ("bus,load_mw\n1,\u22125\n2,Inf\n", [-5, float("inf")]),
     ],
 )
@@ -149,7 +152,7 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
 def test_too_many_rows_or_cells_are_refused(read, monkeypatch):
     with pytest.raises(InputError, match="limit of 2,000,000 rows"):
         read("bus,load_mw\n" + "1,1\n" * limits.MAX_ROWS)
-    monkeypatch.setattr(delimited, "MAX_CELLS", 1000)
+    monkeypatch.setattr(layout, "MAX_CELLS", 1000)
     with pytest.raises(InputError, match="limit of 1,000 cells"):
         read("bus,load_mw" + ",x" * 100 + "\n" + "1\n" * 100)
 

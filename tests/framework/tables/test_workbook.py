@@ -75,8 +75,8 @@ def test_rows_beyond_the_declared_range_are_read(tmp_path):
     assert loads(path) == [5, 6]
 
 
-def test_the_sheet_must_be_named_if_there_are_several(tmp_path):
-    path = saved(tmp_path / "grid.xlsx", [["bus", "load_mw"], [1, 5]])
+def test_the_sheet_must_be_named_if_several_fit(tmp_path):
+    path = saved(tmp_path / "grid.xlsx", [["bus", "load_mw"], [1, 5]], notes=["Source", "bus"])
     assert read_table(path, HEADINGS, "loads").labels("bus") == ["1"]
     saved(path, [["bus", "load_mw"], [1, 5]], load=["bus", "load_mw"])
     with pytest.raises(InputError, match="named 'loads'; did you mean 'load'"):

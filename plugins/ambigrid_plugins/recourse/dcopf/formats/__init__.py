@@ -6,12 +6,11 @@ from ambigrid.errors import Fault, InputError, did_you_mean
 from ambigrid.tables import Table, check_limit, is_workbook
 from ambigrid_plugins.recourse.dcopf.formats.matpower import read_matpower
 from ambigrid_plugins.recourse.dcopf.formats.pypsa import is_pypsa, read_pypsa
-from ambigrid_plugins.recourse.dcopf.formats.source import Source
+from ambigrid_plugins.recourse.dcopf.formats.source import MAX_BUSES, Source
 from ambigrid_plugins.recourse.dcopf.formats.spreadsheets import read_folder, read_table, read_workbook
 
 __all__ = ["Source", "read_source", "read_table"]
 
-MAX_BUSES = 200_000
 _FORMS = "a folder of CSV tables, an .xlsx workbook, a MATPOWER .m file or a PyPSA .nc file"
 
 

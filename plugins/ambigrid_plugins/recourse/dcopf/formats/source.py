@@ -4,6 +4,8 @@ import attrs
 
 from ambigrid.tables import Table
 
+MAX_BUSES = 200_000
+
 
 @attrs.frozen
 class Source:

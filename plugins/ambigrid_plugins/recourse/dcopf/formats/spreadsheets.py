@@ -5,10 +5,13 @@ import logging
 from collections.abc import Iterable
 from pathlib import Path
 
+import attrs
+
 from ambigrid import tables
 from ambigrid.errors import Fault, Faults, InputError
 from ambigrid.tables import Headings, Table, column_key
 from ambigrid_plugins.recourse.dcopf.components import SCHEMAS
+from ambigrid_plugins.recourse.dcopf.formats.source import MAX_BUSES
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +66,8 @@ def read_workbook(path: Path) -> dict[str, Table]:
 
 
 def _headings(name: str) -> Headings:
-    return Headings(SCHEMAS[name].names, SCHEMAS[name].labels)
+    headings = Headings(SCHEMAS[name].names, SCHEMAS[name].labels)
+    return attrs.evolve(headings, most_rows=MAX_BUSES) if name == "buses" else headings
 
 
 def _listing(folder: Path) -> dict[str, str]:
@@ -83,13 +87,17 @@ def _match(stems: dict[str, str], where: Path) -> dict[str, str]:
     """For each table, the file or sheet that holds it."""
     names = Headings(SCHEMAS)
     matched: dict[str, str] = {}
-    for title, stem in stems.items():
-        name = names.key(stem)
-        if name in SCHEMAS and matched.setdefault(name, title) != title:
-            raise InputError(
-                Fault(f"both {matched[name]!r} and {title!r} hold the {name}: keep one", file=where)
-            )
+    for title in sorted(stems, key=lambda title: not _is_csv(title)):
+        name = names.key(stems[title])
+        if name in SCHEMAS and (first := matched.setdefault(name, title)) != title:
+            if _is_csv(first) == _is_csv(title):
+                raise InputError(Fault(f"both {first!r} and {title!r} hold the {name}: keep one", file=where))
+            logger.warning("%s: %r is read, and %r is not", where, first, title)
     return matched
+
+
+def _is_csv(title: str) -> bool:
+    return title.lower().endswith(".csv")
 
 
 def _check_unused(stems: dict[str, str], matched: dict[str, str], where: Path) -> None:
@@ -103,7 +111,10 @@ def _check_unused(stems: dict[str, str], matched: dict[str, str], where: Path) -
         close = difflib.get_close_matches(key, SCHEMAS, n=1, cutoff=0.8)
         meant = close or [name for name in SCHEMAS if name in key]
         if meant and meant[0] in absent:
-            logger.warning("%s: %r is not read; should it be named %r?", where, title, meant[0])
+            logger.warning(
+                "%s: has no table named %s; %r counts only if it is renamed, or recourse.%s names it",
+                *(where, meant[0], title, meant[0]),
+            )
 
 
 def _quoted(names: Iterable[str]) -> str:

@@ -8,9 +8,11 @@ import attrs
 import numpy as np
 
 from ambigrid.errors import Faults, InputError
+from ambigrid.tables import check_limit
 from ambigrid_plugins.recourse.dcopf.formats.matpower.columns import COLUMNS, LEAST_COLUMNS
 from ambigrid_plugins.recourse.dcopf.formats.matpower.expressions import Matrix
 from ambigrid_plugins.recourse.dcopf.formats.matpower.script import Script
+from ambigrid_plugins.recourse.dcopf.formats.source import MAX_BUSES
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _COSTS = {"gen": "gencost", "dcline": "dclinecost"}
@@ -53,6 +55,7 @@ class Case:
 def case_of(script: Script, path: Path) -> Case:
     fields = script.fields
     tables = _tables(fields, path)
+    check_limit(len(tables["bus"].lines), MAX_BUSES, "buses", path)
     if script.version == "1":  # its later columns are results, not angle limits
         tables["branch"] = attrs.evolve(tables["branch"], values=tables["branch"].values[:, :11])
     faults = Faults()

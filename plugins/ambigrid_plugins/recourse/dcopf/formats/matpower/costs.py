@@ -46,7 +46,8 @@ def cost_of(row: Sequence[float], low: float, high: float, segments: int | None,
 
 def _polynomial(terms: Floats, low: float, high: float, segments: int | None, load: float) -> Cost:
     if len(terms) <= 2:
-        return Cost(*[0.0, 0.0, *terms.tolist()][-2:])
+        *_, per_mwh, per_h = 0.0, 0.0, *terms.tolist()
+        return Cost(per_mwh, per_h)
     _check_finite(low, high)
     probe = np.linspace(low, high, 101)
     curvature = np.polyval(np.polyder(terms, 2), probe)
@@ -60,7 +61,7 @@ def _polynomial(terms: Floats, low: float, high: float, segments: int | None, lo
         needed = (high - low) * np.sqrt(curvature.max() / (8 * tolerance))
         segments = math.ceil(min(needed, MOST_DEFAULT_SEGMENTS)) if needed > 0 else 1
     outputs = np.unique(np.linspace(low, high, segments + 1))
-    return _through(outputs, np.polyval(terms, outputs))
+    return _through(outputs, np.polyval(terms, outputs).astype(float))
 
 
 def _piecewise(points: Floats, low: float, high: float) -> Cost:

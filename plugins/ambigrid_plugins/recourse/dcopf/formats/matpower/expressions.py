@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from ambigrid.arrays import Floats
 from ambigrid.errors import InputError
-from ambigrid_plugins.recourse.dcopf.formats.matpower.tokens import Token, refusal
+from ambigrid_plugins.recourse.dcopf.formats.matpower.tokens import Budget, Token, refusal
 
-#: How many numbers a file may hold and compute in all.
-MAX_NUMBERS = 20_000_000
 _CONSTANTS = {"Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan, "pi": math.pi}
 _FUNCTIONS = {"abs": np.abs, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
@@ -34,16 +32,6 @@ class Matrix:
 
 #: A variable that could not be computed holds the reason, which is raised if the variable is ever used.
 Variables = Mapping[str, Matrix | InputError]
-
-
-@attrs.define
-class Budget:
-    left: float = MAX_NUMBERS
-
-    def spend(self, count: float, line: int) -> None:
-        self.left -= count
-        if not self.left >= 0:
-            raise refusal(f"more than the limit of {MAX_NUMBERS:,} numbers in a case", line)
 
 
 class Parser:

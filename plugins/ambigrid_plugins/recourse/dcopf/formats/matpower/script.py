@@ -5,11 +5,18 @@ import numpy as np
 
 from ambigrid.errors import InputError
 from ambigrid_plugins.recourse.dcopf.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
-from ambigrid_plugins.recourse.dcopf.formats.matpower.expressions import Budget, Matrix, Parser
-from ambigrid_plugins.recourse.dcopf.formats.matpower.tokens import Statement, Token, refusal, statements
+from ambigrid_plugins.recourse.dcopf.formats.matpower.expressions import Matrix, Parser
+from ambigrid_plugins.recourse.dcopf.formats.matpower.tokens import (
+    Budget,
+    Statement,
+    Token,
+    refusal,
+    statements,
+)
 
-_HARMLESS = {"clc", "close", "disp", "end", "endfunction", "format", "fprintf", "warning"}
-_CONTROL = {"if", "for", "parfor", "while", "switch", "try", "do"}
+_ENDS = {"end", "endfunction"}
+_HARMLESS = {*_ENDS, "clc", "close", "disp", "format", "fprintf", "warning"}
+_CONTROL = {"function", "if", "for", "parfor", "while", "switch", "try", "do"}
 #: These can change a variable that the statement does not name.
 _EVALUATORS = {"eval", "evalc", "evalin", "assignin", "feval", "run", "load"}
 _EMPTY = (["[", "]"], ["struct"], ["struct", "(", ")"])
@@ -27,16 +34,17 @@ class Script:
     @classmethod
     def of(cls, text: str) -> "Script":
         script = cls()
-        has_header = False
-        for statement in statements(text):
-            first = statement.tokens[0]
-            if first.text == "return" or (first.text == "function" and has_header):
+        previous = ""
+        for statement in statements(text, script._budget):
+            first = statement.tokens[0].text
+            # Only after `end` is a further function surely not nested, with more of the case below it.
+            if first == "return" or (first == "function" and previous in _ENDS):
                 break
-            if first.text == "function":
-                has_header = True
+            if first == "function" and not previous:
                 script._read_header(statement.tokens)
             else:
                 script._follow(statement)
+            previous = first
         return script
 
     @property
@@ -96,6 +104,8 @@ class Script:
         elif name == f"{self.case}.version":
             self.version = value[0].text.strip("'\"")
         else:
+            if isinstance(earlier := self._variables.get(name), Matrix):
+                column_names = column_names or earlier.column_names
             # Rows of costs may differ in length, as each says how many of its numbers count.
             parser = Parser(value, self._variables, self._budget, ragged=name.endswith("cost") and not index)
             try:
@@ -121,7 +131,7 @@ class Script:
             raise table
         rows, columns = Parser(index, self._variables, self._budget).whole_index(table)
         if value.values.shape == (0, 0) and index[-2].text == ":":
-            kept = np.delete(np.arange(len(table.lines)), rows)
+            kept = np.delete(np.arange(len(table.lines)), rows).tolist()
             return self._copy(
                 Matrix(table.values[kept], [table.lines[row] for row in kept]), table.column_names
             )

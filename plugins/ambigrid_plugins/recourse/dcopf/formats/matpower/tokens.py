@@ -1,11 +1,30 @@
 """Cut MATLAB text into statements of tokens."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+import attrs
+
 from ambigrid.errors import Fault, InputError
+
+#: How many numbers a file may hold and compute in all.
+MAX_NUMBERS = 30_000_000
+#: The memory that a token takes, in numbers.
+_TOKEN_SIZE = 5
+_LONGEST_PLAIN_ROW = 100_000
+
+
+@attrs.define
+class Budget:
+    left: float = MAX_NUMBERS
+
+    def spend(self, count: float, line: int) -> None:
+        self.left -= count
+        if not self.left >= 0:
+            raise refusal(f"more than the limit of {MAX_NUMBERS:,} numbers held or computed in a case", line)
 
 
 class Token(NamedTuple):
@@ -43,13 +62,14 @@ def refusal(cause: str, line: int) -> InputError:
     return InputError(Fault(cause, f"line {line}"))
 
 
-def statements(text: str) -> Iterator[Statement]:
+def statements(text: str, budget: Budget) -> Iterator[Statement]:
     tokens: list[Token] = []
     opened: list[Token] = []
     names: tuple[str, ...] = ()
     for number, line in _outside_block_comments(text):
         at_row_start = opened and opened[-1].text == "[" and tokens[-1].text in ("[", ";")
         if at_row_start and (row := _plain_row(line)):
+            budget.spend(len(row) + _TOKEN_SIZE, number)
             tokens += Token("row", "", number, numbers=row), Token("symbol", ";", number)
             continue
         if not tokens and line.lstrip().startswith("%column_names%"):
@@ -60,6 +80,7 @@ def statements(text: str) -> Iterator[Statement]:
                     yield Statement(tokens, names)
                     tokens, names = [], ()
                 continue
+            budget.spend(_TOKEN_SIZE, number)
             tokens.append(token)
             if token.text in _CLOSERS:
                 opened.append(token)
@@ -77,12 +98,12 @@ def statements(text: str) -> Iterator[Statement]:
 
 def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
     opened: list[int] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(io.StringIO(text), 1):
         mark = line.strip()
         if mark in ("%{", "#{"):
             opened.append(number)
         elif not opened:
-            yield number, line
+            yield number, line.rstrip("\n")
         elif mark in ("%}", "#}"):
             opened.pop()
     if opened:
@@ -91,7 +112,7 @@ def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
 
 def _plain_row(line: str) -> tuple[float, ...]:
     """The quick way through nearly every line of a case."""
-    if match := _PLAIN_ROW.fullmatch(line):
+    if len(line) <= _LONGEST_PLAIN_ROW and (match := _PLAIN_ROW.fullmatch(line)):
         with suppress(ValueError):
             return tuple(map(float, match[1].replace(",", " ").split()))
     return ()

@@ -60,18 +60,19 @@ def _power_moved(grid: Grid, idle_flow: float) -> float:
     surplus = np.maximum(grid.greatest_injection.values - least_demand, 0).sum(axis=0)
     deficit = np.maximum(greatest_demand - grid.least_injection.values, 0).sum(axis=0)
     if not np.isfinite(surplus + deficit).all():
-        raise Unprovable("a generator, link or store has no limit either; give one or the other a limit")
+        raise Unprovable("a link, store or generator has no limit either; give one or the other a limit")
     shed, spill = grid.case.shed_cost.values, grid.case.spill_cost.values
-    if not (shed.any() or spill.any()):
+    cheapest = min(shed.min(), grid.endless_price)
+    if not (cheapest or shed.any() or spill.any()):
         return idle_flow
-    if shed.min() + spill.min() == 0:
-        raise Unprovable("one bus sheds and one spills at no cost; raise either cost, or limit each line")
+    if cheapest + spill.min() <= 0:
+        raise Unprovable("power can be had and spilled at no cost; raise spill_cost, or limit each line")
     budget = (
         (shed.max() + spill.min()) * deficit
         + (spill.max() - spill.min()) * surplus
         + (shed.max() + spill.max()) * idle_flow
     )
-    return float((surplus + budget / (shed.min() + spill.min())).max())
+    return float((surplus + budget / (cheapest + spill.min())).max())
 
 
 def _amplification(

@@ -8,7 +8,7 @@ from ambigrid.program import Periods, Program, Shortfall, compile_linopy
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.components import COMPONENTS
 from ambigrid_plugins.recourse.dcopf.demand import Demand
-from ambigrid_plugins.recourse.dcopf.grid import Grid
+from ambigrid_plugins.recourse.dcopf.grid import Grid, total
 from ambigrid_plugins.recourse.dcopf.investment import first_stage
 
 
@@ -17,7 +17,7 @@ def formulate(case: Case, demand: Demand) -> Program:
     grid = Grid(case, demand, first_stage(case))
     for component in COMPONENTS:
         component.add(grid)
-    grid.model.add_objective(sum(grid.costs[1:], start=grid.costs[0]))
+    grid.model.add_objective(total(grid.costs))
     plan = ["build"] if grid.first_stage.size else []
     point = ["point"] if support.size else []
     program = compile_linopy(grid.model, plan, point, support, grid.first_stage.names, grid.fixed_cost)

@@ -1,5 +1,6 @@
 """The linopy model under construction, and the few steps that all components share."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,13 @@ def pick(variable: Variable, dimension: str, labels: xr.DataArray) -> Expression
     return variable.to_linexpr().sel({dimension: labels}).drop_vars(dimension)
 
 
+def total(expressions: Sequence[Expression]) -> Expression:
+    """Their sum in one step, which is far quicker than adding them one by one."""
+    import linopy
+
+    return linopy.merge(list(expressions))
+
+
 def earlier(values: Any) -> Any:
     """Each period gets the value of the one before, and the first that of the last."""
     return values.roll(period=1)
@@ -40,6 +48,8 @@ class Grid:
         #: The range of each bus's injections, AC lines aside.
         self.least_injection = xr.zeros_like(demand.fixed)
         self.greatest_injection = xr.zeros_like(demand.fixed)
+        #: The lowest price of supply without limit. That supply counts like shed, and not in the range.
+        self.endless_price = np.inf
         #: The constraints that are alike in all periods, and those that seldom bind.
         self.repeated: list[str] = []
         self.lazy: list[str] = []
@@ -86,19 +96,32 @@ class Grid:
             upper=np.maximum(times(upper, fewest), times(upper, most)),
             name=name,
         )
-        for side, sign, limit in (("max", 1, upper), ("min", -1, lower)):
+        for side, sign, limit in (("max", "<=", upper), ("min", ">=", lower)):
             if candidates := assets.where(assets["candidate"] & (limit != 0).any("period")):
                 chosen = {candidates.index.name: candidates.index}
-                excess = variable.sel(chosen) - self.size(candidates) * limit.sel(chosen)
-                self.constrain(f"{name}_{side}", sign * excess <= 0)
+                excess = variable.sel(chosen) + self.size(candidates) * -limit.sel(chosen)
+                self.constrain(f"{name}_{side}", excess.to_constraint(sign, 0))
         return variable
 
-    def inject(self, variable: Variable, buses: xr.DataArray, gain: xr.DataArray | float = 1.0) -> None:
-        """Add gain * variable to the balance of each entry's bus."""
+    def inject(
+        self,
+        variable: Variable,
+        buses: xr.DataArray,
+        gain: xr.DataArray | float = 1.0,
+        price: xr.DataArray | None = None,
+    ) -> None:
+        """Add gain * variable to the balance of each entry's bus.
+
+        Entries with a `price` can be turned down to their lower bound in any period, and save that much.
+        """
         self.injections.append(self._sum_by_bus(variable * gain, buses))
         ends = times(variable.lower, gain), times(variable.upper, gain)
-        self.least_injection += self.by_bus(np.minimum(*ends), buses)
-        self.greatest_injection += self.by_bus(np.maximum(*ends), buses)
+        least, greatest = np.minimum(*ends), np.maximum(*ends)
+        if price is not None and (endless := np.isinf(greatest) & price.notnull()).any():
+            self.endless_price = min(self.endless_price, float(price.where(endless).min()))
+            greatest = greatest.where(~endless, least)
+        self.least_injection += self.by_bus(least, buses)
+        self.greatest_injection += self.by_bus(greatest, buses)
 
     def carry(self, flow: Expression, lines: Assets) -> None:
         """Move each line's flow from one end's balance to the other's."""
@@ -106,9 +129,9 @@ class Grid:
         self.injections.append(self._sum_by_bus(-flow, lines["from_bus"]))
 
     def by_bus(self, values: xr.DataArray, buses: xr.DataArray) -> xr.DataArray:
-        total = np.zeros(self.demand.fixed.shape)
-        np.add.at(total, self.case.buses.get_indexer(buses.values), values.values.reshape(len(buses), -1))
-        return self.demand.fixed.copy(data=total)
+        sums = np.zeros(self.demand.fixed.shape)
+        np.add.at(sums, self.case.buses.get_indexer(buses.values), values.values.reshape(len(buses), -1))
+        return self.demand.fixed.copy(data=sums)
 
     def _sum_by_bus(self, terms: Expression, buses: xr.DataArray) -> Expression:
         return terms.groupby(buses.rename("bus")).sum().reindex(bus=self.case.buses).fillna(0)

@@ -44,7 +44,9 @@ class SwitchedFirstStage(FirstStage):
     def _switched(self, values: Floats) -> Floats:
         result = np.array(values)
         for switch, column in self.switches.items():
-            result[switch] = result[column] > 1e-6 * self.upper[column]
+            # A switch that is off only within the solver's tolerance lets a little through.
+            leak = result[switch] * self.upper[column] if result[switch] < 0.5 else 0
+            result[switch] = result[column] > leak + 1e-6
             result[column] = result[column] if result[switch] else min(result[column], 0)
         return result
 

@@ -1,12 +1,14 @@
 """What a user should hear of a network before solving: its facts, and what is legal but suspect."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ambigrid.program import FirstStage
+from ambigrid.tables import column_key
 from ambigrid_plugins.recourse.dcopf.branches import islands
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.components import SCHEMAS, generators
@@ -39,6 +41,7 @@ def warn_of_suspects(case: Case, demand: Demand, stage: FirstStage) -> None:
         *_cheap_shed(case),
         *_time_scales(case, demand, stage),
         *_closed(case),
+        *_look_alike_areas(case),
     )
     for message in found:
         logger.warning("%s", message)
@@ -120,3 +123,12 @@ def _closed(case: Case) -> Iterator[str]:
                 f"{rows.file.iloc[0]}: capacity_mw is 0 for {_some(names)}, which then carries nothing "
                 "and holds both ends at one angle; write inf for no limit"
             )
+
+
+def _look_alike_areas(case: Case) -> Iterator[str]:
+    buses, spellings = case.network["buses"], defaultdict(list)
+    for area in filter(None, buses.area.unique()):
+        spellings[column_key(area) or area].append(repr(area))
+    for alike in spellings.values():
+        if len(alike) > 1:
+            yield f"{buses.file.iloc[0]}: the areas {_some(alike)} look alike, but count as different ones"

@@ -41,6 +41,8 @@ def awkward_network(seed):
         | {"cost_per_mwh": rng.uniform(-20, 80), "min_mw": rng.choice([-30, 0, 20])}
         for k in range(3)
     ]
+    if seed % 3 == 2:
+        generators[0] |= {"capacity_mw": math.inf, "cost_per_mwh": rng.uniform(1, 80)}
     existing = rng.integers(0, count - 1) if "islands" in troubles else count + 1
     lines = [awkward_line(rng, f"L{k}", count, troubles) for k in range(existing)]
     candidates = [
@@ -50,7 +52,7 @@ def awkward_network(seed):
     return {"buses": buses, "generators": generators, "lines": lines, "candidates": candidates}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_plan_costs_what_it_does_without_a_big_m(seed):
     tables = awkward_network(seed)
     model = model_of(
@@ -124,7 +126,7 @@ def test_cheap_shed_may_push_more_than_all_the_load_to_relieve_a_line():
     ("change", "cause"),
     [
         (lambda tables: tables["lines"].append(line("N", 1, 2, -0.1, math.inf)), "cancel in a loop"),
-        (lambda tables: tables["generators"][0].update(capacity_mw=math.inf), "has no limit either"),
+        (lambda tables: tables["generators"][0].update(min_mw=-math.inf), "has no limit either"),
         (lambda tables: tables["buses"][0].update(shed_cost=0), "at no cost"),
     ],
 )

@@ -176,6 +176,13 @@ def test_an_island_without_generation_gets_a_warning(caplog):
     assert caplog.text.rstrip().endswith("will shed all their load: 3")
 
 
+def test_areas_that_look_alike_get_a_warning(caplog):
+    review(
+        model_of({"buses": [{"bus": area, "load_mw": 0, "area": area} for area in ("North", "north.", "N")]})
+    )
+    assert "the areas 'North', 'north.' look alike" in caplog.text
+
+
 def test_the_examples_get_no_warning(examples, caplog):
     for name in ("garver/study", "garver/study-fixed", "ieee118/d4", "ieee118/d24", "battery/study"):
         review(ambigrid.load_study(examples / f"{name}.toml").recourse)

@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from ambigrid_plugins.recourse.dcopf.day import Day
-from ambigrid_plugins.recourse.dcopf.grid import Grid
+from ambigrid_plugins.recourse.dcopf.grid import Grid, total
 from ambigrid_plugins.recourse.dcopf.schema import Column, Schema, profiles_of
 
 _BUSES = Schema(
@@ -33,7 +33,7 @@ def add(grid: Grid) -> None:
     spill = grid.model.add_variables(lower=0, coords=[case.buses, case.periods], name="spill")
     grid.pay(shed, case.shed_cost)
     grid.pay(spill, case.spill_cost)
-    supply = sum(grid.injections, start=shed - spill)
+    supply = total([shed - spill, *grid.injections])
     if demand.shares.size:
         point = grid.model.add_variables(coords=[demand.shares.indexes["factor"], case.periods], name="point")
         supply = supply - (point * demand.shares).sum("factor")

@@ -68,10 +68,13 @@ def add(grid: Grid) -> None:
         return
     lower, upper = output_range(generators)
     generation = grid.sized_variable("generation", generators, lower, upper)
-    grid.inject(generation, generators["bus"])
     on_curve = generators["name"].isin(grid.case.network["cost_curves"].generator.to_numpy())
     scale = grid.case.options.generation_cost_scale
-    grid.pay(generation, scale * generators.varying("cost_per_mwh").where(~on_curve, 0))
+    price = scale * generators.varying("cost_per_mwh").where(~on_curve, 0)
+    rise, fall = ramps(generators, grid.case)
+    unhindered = (np.isinf(rise) & np.isinf(fall)).all("period") & ((lower == 0) | ~generators["candidate"])
+    grid.inject(generation, generators["bus"], price=price.where(unhindered))
+    grid.pay(generation, price)
     grid.pay_fixed(scale * generators.rows.fixed_cost_per_h.sum())
     if len(grid.case.periods) > 1:
         _add_ramps(grid, generators, lower, upper)

@@ -77,9 +77,9 @@ def _add_flows(grid: Grid, lines: Assets) -> None:
     flow = angle_drop(grid, lines) * branches.susceptance
     grid.carry(flow, lines)
     lower, upper = branches.flow_range
-    for name, sign, limit in (("line_max", 1, upper), ("line_min", -1, -lower)):
+    for name, sign, limit in (("line_max", "<=", upper), ("line_min", ">=", lower)):
         if (limited := np.isfinite(limit)).any():
-            grid.constrain(name, sign * flow <= limit.where(limited, 0), where=limited, lazy=True)
+            grid.constrain(name, flow.to_constraint(sign, limit.where(limited, 0)), where=limited, lazy=True)
 
 
 def _add_ties(grid: Grid, ties: Assets) -> None:

@@ -1,6 +1,7 @@
 """The folder of `--out`: one writer at a time, and no earlier result is ever destroyed."""
 
 import contextlib
+import hashlib
 import itertools
 import json
 import logging
@@ -72,14 +73,15 @@ class OutputFolder:
         The files of another run move to a folder in `earlier`.
         """
         listing = f".{main}.files"
-        owner, stale = self._read_listing(self.path / listing)
+        owner, stale = self._read_listing(listing)
         with scratch_in(self.path) as new, scratch_in(self.path) as discarded:
             yield new
             names = sorted(files_in(new), key=lambda name: name != Path(main))
-            record = {"format": _LISTING_FORMAT, "run": self._run, "files": [n.as_posix() for n in names]}
-            fill(new, {listing: json.dumps(record)})
+            digests = {name.as_posix(): _digest(new / name) for name in names}
+            own = owner == self._run and all(name in stale for name in names if (self.path / name).exists())
+            fill(new, {listing: json.dumps({"format": _LISTING_FORMAT, "run": self._run, "files": digests})})
             names.append(Path(listing))
-            aside = discarded if owner == self._run else self._aside([*names, *stale])
+            aside = discarded if own else self._aside([*names, *stale])
             swap(self.path, new, names, aside, stale)
 
     def _aside(self, names: list[Path]) -> Path:
@@ -87,13 +89,22 @@ class OutputFolder:
         folders = (self.path / "earlier" / f"before-{self._run}{'+' * n}" for n in itertools.count())
         return next(folder for folder in folders if not any((folder / name).exists() for name in names))
 
-    def _read_listing(self, file: Path) -> tuple[str | None, list[Path]]:
+    def _read_listing(self, listing: str) -> tuple[str | None, list[Path]]:
+        """The run that wrote a set, and those of its files that nobody has changed since."""
         try:
-            record = json.loads(file.read_bytes())
-            names = [Path(name) for name in record["files"]]
-            return record["run"], [name for name in names if not name.anchor and ".." not in name.parts]
-        except (OSError, ValueError, KeyError, TypeError):
+            record = json.loads((self.path / listing).read_bytes())
+            files = {Path(name): digest for name, digest in record["files"].items()}
+            inside = [name for name in files if not name.anchor and ".." not in name.parts]
+            return record["run"], [name for name in inside if _digest(self.path / name) == files[name]]
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return None, []
+
+
+def _digest(file: Path) -> str:
+    if not file.is_file():
+        return ""
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 @contextlib.contextmanager

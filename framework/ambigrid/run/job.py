@@ -1,22 +1,27 @@
 """The work of one `solve` or `evaluate`, from the first quick plan to the scenarios of weight 0."""
 
 import contextlib
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from ambigrid.arrays import Floats
-from ambigrid.engine.bounds import Evaluation
+from ambigrid.engine.bounds import Evaluation, ScenarioBounds
 from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
 from ambigrid.engine.ledger import Ledger, State
 from ambigrid.engine.plans import cheapest_plan
 from ambigrid.engine.problem import Problem
 from ambigrid.engine.quick_bounds import quick_bounds
 from ambigrid.engine.subproblem import Subproblem
+from ambigrid.engine.workbench import Workbench
 from ambigrid.errors import InputError
+from ambigrid.program import Operation, Plan
 from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.study.compiling import CompiledStudy
+
+logger = logging.getLogger(__name__)
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +32,12 @@ class Standing:
     #: What is known of the best plan in each scenario of weight 0.
     unweighted: Mapping[str, State] = attrs.field(factory=dict)
     unweighted_done: bool = False
+
+    @property
+    def scenarios(self) -> dict[str, ScenarioBounds]:
+        """The best plan's bounds in every scenario that has some."""
+        evaluations = [state.best for state in (self.state, *self.unweighted.values()) if state.best]
+        return {name: bounds for best in evaluations for name, bounds in best.scenarios.items()}
 
 
 @attrs.define
@@ -78,6 +89,7 @@ class Job:
             self.problem.solver.stop.check()
             self._evaluate_unweighted(fully=True)
             self.finished = not self.problem.solver.stop.reason
+            self._give_cautions()
 
     def wind_down(self, stop: Stop) -> None:
         """Make a stopped result useful, until `stop`. The models are new: `run` may still hold its own."""
@@ -90,11 +102,10 @@ class Job:
             late._evaluate_unweighted(fully=False)
             late._evaluate_unweighted(fully=True)
 
-    def glance_at(self, plan: Floats) -> Evaluation | None:
+    def glance_at(self, plan: Floats) -> None:
         """Offer quick bounds on a plan, unless it cannot be operated."""
         with contextlib.suppress(InfeasiblePoint):
-            return self.ledger.offer(plan, self.problem.each(quick_bounds, lambda _: (plan,)))
-        return None
+            self.ledger.offer(plan, self.problem.each(quick_bounds, lambda _: (plan,)))
 
     @property
     def _weightless(self) -> list[Subproblem]:
@@ -133,6 +144,21 @@ class Job:
                 if fully:
                     self.ledger.say(f"A scenario of weight 0 has no bounds. {error}")
 
+    def _give_cautions(self) -> None:
+        """Let each model look at the plan's costliest day."""
+        standing = self.standing()
+        if (best := standing.state.best) is None:
+            return
+        points = {
+            name: (best.plan, max(bounds.worst.costs.items(), key=lambda pair: pair[1])[0].point)
+            for name, bounds in standing.scenarios.items()
+        }
+        operations, plan = self.problem.workers.run(_operate, points), self.problem.first_stage.plan(best.plan)
+        for scenario in self.compiled.scenarios:
+            if operation := operations.get(scenario.name):
+                for caution in _cautions(scenario, plan, operation):
+                    logger.warning("scenario %r: %s", scenario.name, caution)
+
     def _alone(self, scenario: Subproblem) -> Problem:
         """The iteration limit counts the iterations that the user sees."""
         settings = attrs.evolve(self.problem.settings, iteration_limit=None)
@@ -151,6 +177,18 @@ class Job:
 
 def _is_of(evaluation: Evaluation | None, plan: Floats) -> bool:
     return evaluation is not None and np.array_equal(evaluation.plan, plan)
+
+
+def _operate(bench: Workbench, plan: Floats, point: Sequence[float]) -> Operation:
+    return bench.dispatch.operate(plan, point)
+
+
+def _cautions(scenario: Subproblem, plan: Plan, operation: Operation) -> list[str]:
+    try:
+        return list(scenario.model.cautions(scenario.program, plan, operation))
+    except InputError as error:
+        # A model may read its files again, and hours may have passed.
+        return [f"the model's input has changed during the run: {error}"]
 
 
 def _why_inoperable(scenario: Subproblem, solver: Solver, plan: Floats, point: Floats) -> str | None:

@@ -22,9 +22,7 @@ def result_of(job: Job, standing: Standing) -> Result:
     vector = state.best.plan if state.best else job.plan
     plan = None if vector is None else stage.plan(vector)
     spent = np.zeros(stage.size) if vector is None else stage.cost * vector
-    evaluations = [own.best for own in (state, *standing.unweighted.values()) if own.best]
-    bounds = {name: found for best in evaluations for name, found in best.scenarios.items()}
-    status = _status(job, standing)
+    bounds, status = standing.scenarios, _status(job, standing)
     return Result(
         status=status,
         lower_bound=state.bounds.lower_bound,

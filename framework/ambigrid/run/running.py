@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -96,14 +97,11 @@ class _Run:
 
     def to_the_end(self) -> Result:
         request, preparing = self._request, in_background(self._prepare)
-        if self._overtime.wait(
-            preparing, overtime.TO_COMPILE_ON_RESUME if request.resume else overtime.TO_COMPILE
-        ):
-            job, pool = preparing.result()
-        else:
-            preparing.add_done_callback(lambda late: late.exception() or _close(late.result()[1]))
+        self._resources.callback(preparing.add_done_callback, _close_pool)
+        grace = overtime.TO_COMPILE_ON_RESUME if request.resume else overtime.TO_COMPILE
+        if not self._overtime.wait(preparing, grace):
             return self._stopped_early()
-        self._resources.callback(_close, pool)
+        job, _ = preparing.result()
         folder = self._open_folder()
         self._begin(job, folder)
         return self._written(result_of(job, self._supervise(job)), folder)
@@ -209,6 +207,6 @@ class _Run:
         return time.monotonic() - self._request.began
 
 
-def _close(pool: Pool | None) -> None:
-    if pool:
+def _close_pool(prepared: Future[tuple[Job, Pool | None]]) -> None:
+    if not prepared.exception() and (pool := prepared.result()[1]):
         pool.close()

@@ -27,10 +27,9 @@ def stop_on_signals(stop: "Stop") -> Iterator[None]:
 
     def hear(number: int, _: FrameType | None) -> None:
         now = time.monotonic()
-        repeated = number == signal.SIGINT and heard and now - min(heard.values()) > _ECHO_SECONDS
         heard.setdefault(number, now)
         stop.request("interrupted")
-        if repeated:
+        if number == signal.SIGINT and now - min(heard.values()) > _ECHO_SECONDS:
             raise KeyboardInterrupt
 
     free = [n for n in _SIGNALS if signal.getsignal(n) in (signal.SIG_DFL, signal.default_int_handler)]

@@ -8,7 +8,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from ambigrid.events import Event
-    from ambigrid.interfaces.plugin import Plugin
+    from ambigrid.interfaces.plugin import Plugin, Specimen
 
 __all__ = ["hookimpl"]
 
@@ -20,6 +20,11 @@ hookspec = pluggy.HookspecMarker(PROJECT)
 @hookspec
 def ambigrid_plugins() -> "Iterable[type[Plugin]] | None":
     """The plugin classes that this package offers."""
+
+
+@hookspec
+def ambigrid_specimens() -> "Iterable[Plugin | Specimen] | None":
+    """Instances for the contract suite to try. A plugin without any is tried with its default options."""
 
 
 @hookspec

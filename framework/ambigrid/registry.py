@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from importlib.metadata import entry_points
 from typing import Any, TypeVar, cast
 
@@ -10,8 +10,8 @@ import attrs
 import pluggy
 
 from ambigrid import hooks
-from ambigrid.errors import Fault, InputError, did_you_mean
-from ambigrid.interfaces.plugin import Plugin
+from ambigrid.errors import Fault, InputError, PluginError, did_you_mean
+from ambigrid.interfaces.plugin import Plugin, Specimen
 
 logger = logging.getLogger(__name__)
 
@@ -84,9 +84,11 @@ class Registry:
         try:
             self._manager.register(hooks_holder, f"{provider} {len(earlier)}")
             self._manager.check_pending()
+            if not self._manager.get_hookcallers(hooks_holder):
+                raise PluginError("it has no function marked with @ambigrid.hookimpl")
             offers = self._manager.subset_hook_caller("ambigrid_plugins", earlier)()
             self.add(*(plugin for offer in offers for plugin in offer), provider=provider)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if self._manager.is_registered(hooks_holder):
                 self._manager.unregister(hooks_holder)
             self._report(f"{provider}: its hooks failed: {type(error).__name__}: {error}")
@@ -94,7 +96,7 @@ class Registry:
     def add(self, *plugins: type[Plugin], provider: str = "this program") -> None:
         """Make plugin classes known by their names, without a package."""
         for plugin in plugins:
-            if cause := _unfit(plugin):
+            if cause := why_unfit(plugin):
                 self._report(f"{provider}: {plugin!r} {cause}")
             elif (taken := self._entries.get((plugin.section, plugin.name))) is None:
                 self._entries[plugin.section, plugin.name] = Entry(plugin, provider)
@@ -116,21 +118,41 @@ class Registry:
 
     def merged(self, hook: str) -> dict[str, Any]:
         """The mappings that a hook returns, as one. The earliest registered wins."""
-        parts: Iterable[Mapping[str, Any]] = getattr(self.hook, hook)()
-        return {key: value for part in parts for key, value in part.items()}
+        merged: dict[str, Any] = {}
+        for key, value in self._gathered(hook, lambda part: part.items()):
+            merged.setdefault(key, value)
+        return merged
+
+    def specimens(self) -> list[Plugin | Specimen]:
+        """What the packages offer the contract suite."""
+        return self._gathered("ambigrid_specimens", iter)
+
+    def _gathered(self, hook: str, items: Callable[[Any], Iterable[Any]]) -> list[Any]:
+        """Calls each package's function by itself, so that one that fails takes no other with it."""
+        gathered = []
+        for implementation in getattr(self.hook, hook).get_hookimpls():
+            try:
+                if (part := implementation.function()) is not None:
+                    gathered += list(items(part))
+            except (Exception, SystemExit) as error:
+                provider = implementation.plugin_name.rpartition(" ")[0]
+                self._report(f"{provider}: {hook} failed: {type(error).__name__}: {error}")
+        return gathered
 
     def _report(self, problem: str) -> None:
-        self.problems.append(problem)
-        logger.warning("%s", problem)
+        if problem not in self.problems:
+            self.problems.append(problem)
+            logger.warning("%s", problem)
 
 
-def _unfit(plugin: object) -> str | None:
+def why_unfit(plugin: object) -> str | None:
+    """Why this cannot be registered, if it cannot."""
     if not (
         isinstance(plugin, type) and issubclass(plugin, Plugin) and getattr(plugin, "section", "") in DEFAULTS
     ):
         return "is not a class that derives from one of the five interfaces"
-    if not isinstance(getattr(plugin, "name", None), str):
-        return "has no name"
+    if not (isinstance(name := getattr(plugin, "name", None), str) and name):
+        return 'has no name; give the class a line such as name = "my-plugin", without an annotation'
     if inspect.isabstract(plugin):
         return f"does not define {', '.join(sorted(plugin.__abstractmethods__))}"
     return None

@@ -1,8 +1,10 @@
-"""The studies that `ambigrid init` offers."""
+"""The studies that `ambigrid init` offers, and the specimens that `ambigrid check` tries."""
 
 from pathlib import Path
 
-from ambigrid import hookimpl
+from ambigrid import Plugin, hookimpl
+from ambigrid.toolkit import Specimen
+from ambigrid_plugins.specimens import specimens
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the repository's examples/ inside this package; a checkout has them in place.
@@ -19,3 +21,8 @@ def ambigrid_examples() -> dict[str, Path]:
         for file in sorted(_FOLDER.glob("*/*.toml"))
     }
     return {**studies, "ieee118": studies["ieee118-d4"]}
+
+
+@hookimpl
+def ambigrid_specimens() -> list[Plugin | Specimen]:
+    return specimens(_FOLDER)

@@ -1,5 +1,11 @@
 from abc import ABC
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+
+if TYPE_CHECKING:
+    from ambigrid.uncertainty import Factor
 
 
 class Plugin(ABC):
@@ -15,3 +21,14 @@ class Plugin(ABC):
     name: ClassVar[str]
     #: Whether its options name Python code, which a study file may run only with `--allow-code`.
     runs_code: ClassVar[bool] = False
+
+
+@attrs.frozen
+class Specimen:
+    """A plugin with its options set, and the facts on which the contract suite tries it.
+
+    A recourse model is compiled for their support. A set is tried on them in place of the suite's own.
+    """
+
+    plugin: Plugin
+    uncertainty: Mapping[str, "Factor"] = attrs.field(factory=dict)

@@ -1,0 +1,84 @@
+import contextlib
+import logging
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ambigrid.cli.guard import FAILED
+from ambigrid.cli.options import AsJson
+from ambigrid.cli.terminal import show, show_json
+
+if TYPE_CHECKING:
+    from ambigrid.interfaces.plugin import Plugin
+    from ambigrid.registry import Registry
+
+
+def check(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A plugin, or a section such as ambiguity.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Hold plugins to the contracts of their interfaces; by default all of them."""
+    from ambigrid.contracts.checks import plugins_named
+    from ambigrid.registry import Registry
+
+    registry, reports = Registry.installed(), []
+    for kind in (
+        [entry.plugin for entry in registry.entries] if name is None else plugins_named(name, registry)
+    ):
+        reports.append(_report(kind, registry))
+        if not as_json:
+            _show(reports[-1], in_full=kind.name == name)
+    failed = [report["name"] for report in reports if report["status"] == "failed"]
+    # A package that did not load was not checked, so "all of them" has not passed.
+    unloaded = registry.problems if name is None else []
+    if as_json:
+        status = "failed" if failed or unloaded else "passed"
+        show_json({"format": 1, "status": status, "plugins": reports, "problems": registry.problems})
+    else:
+        show(f"{len(reports) - len(failed)} of {len(reports)} plugins passed.", "bold")
+        for problem in unloaded:
+            show(f"Not checked: {problem}", "red")
+    if failed or unloaded:
+        raise typer.Exit(FAILED)
+
+
+def _report(kind: "type[Plugin]", registry: "Registry") -> dict[str, Any]:
+    import attrs
+
+    from ambigrid.contracts import checks_of
+
+    pending = checks_of(kind, registry)
+    with _quietly():
+        checks = [attrs.asdict(check.outcome()) for check in pending]
+    status = "failed" if any(check["status"] == "failed" for check in checks) else "passed"
+    return {"section": kind.section, "name": kind.name, "status": status, "checks": checks}
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """A plugin's prints stay out of the report, and warnings on the suite's own problems concern nobody."""
+    logging.disable(logging.WARNING)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _show(report: dict[str, Any], in_full: bool) -> None:
+    counts = Counter(check["status"].replace("_", " ") for check in report["checks"])
+    tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items(), reverse=True))
+    show(f"{report['section']} {report['name']}: {tally}", "red" if report["status"] == "failed" else "green")
+    told = set()
+    for check in report["checks"]:
+        failed, message = check["status"] == "failed", check["message"]
+        if in_full or failed:
+            detail = "as above" if message and message in told else message
+            line = f"  {check['status'].replace('_', ' '):<14}  {check['specimen']}: {check['rule']}"
+            show(f"{line}: {detail}" if detail else line, "red" if failed else "")
+            told.add(message)

@@ -1,0 +1,33 @@
+"""The helpers that a plugin may rely on, beside the names of `ambigrid` itself.
+
+Every other module is internal, and may change in any release.
+"""
+
+from ambigrid.arrays import Floats
+from ambigrid.engine.ambiguity import Prices
+from ambigrid.engine.bounds import ScenarioBounds
+from ambigrid.engine.decomposition import InnerLoop, Subroutine, decompose
+from ambigrid.engine.dispatch import InfeasiblePoint
+from ambigrid.engine.grid import Grid
+from ambigrid.engine.pricing import Findings, generate_columns
+from ambigrid.interfaces.plugin import Specimen
+from ambigrid.program import FirstStage, Periods, compile_linopy
+from ambigrid.solvers import Stopped
+
+__all__ = [
+    "Findings",
+    "FirstStage",
+    "Floats",
+    "Grid",
+    "InfeasiblePoint",
+    "InnerLoop",
+    "Periods",
+    "Prices",
+    "ScenarioBounds",
+    "Specimen",
+    "Stopped",
+    "Subroutine",
+    "compile_linopy",
+    "decompose",
+    "generate_columns",
+]

@@ -1,0 +1,35 @@
+"""Instances of the built-in plugins, for the contract suite."""
+
+from pathlib import Path
+
+import ambigrid
+from ambigrid import Factor, Plugin
+from ambigrid.toolkit import Specimen
+from ambigrid_plugins.ambiguity import Budget, TotalVariation, Wasserstein
+from ambigrid_plugins.recourse.dcopf import DcOpf, Placement
+from ambigrid_plugins.selectors import BestM
+
+_OWN_MODELS = ("location", "newsvendor")
+
+
+def specimens(examples: Path) -> list[Plugin | Specimen]:
+    """Those left out are tried with their default options."""
+    town = DcOpf(
+        network=examples / "starter" / "network",
+        period_hours=(8, 10, 6),
+        load_profile=(0.6, 0.9, 1.0),
+        shed_cost=1000,
+        factors={"town": Placement(buses=("town", "works")), "wind": Placement(shares={"coast": -1.0})},
+    )
+    own_models = [
+        ambigrid.load_study(examples / name / "study.toml", allow_code=True) for name in _OWN_MODELS
+    ]
+    return [
+        Specimen(town, {"town": Factor((150, 260, 300), (250, 400, 560)), "wind": Factor(0, 200)}),
+        *(Specimen(study.recourse, study.scenarios[0].uncertainty) for study in own_models),
+        *(Budget(budget) for budget in (0, 2)),
+        *(TotalVariation(radius) for radius in (0, 0.4, 1)),
+        *(Wasserstein(radius) for radius in (0, 12)),
+        BestM(),
+        BestM(m=1, drop_after=1),
+    ]

@@ -1,0 +1,97 @@
+import sys
+
+import pytest
+
+from ambigrid import Registry
+from support.cli import ambigrid, ambigrid_json
+
+HEAD = "from ambigrid import hookimpl\nfrom ambigrid_plugins.ambiguity import Robust\n"
+OFFER = "@hookimpl\ndef ambigrid_plugins(): return [Mine, Fine]\n"
+FINE = "class Fine(Robust): name = 'fine'\n"
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Makes a module visible as the entry point of a package whose name sorts before ambigrid's."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def install(source):
+        info = tmp_path / "aaa-1.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text("Name: aaa\nVersion: 1\n")
+        (info / "entry_points.txt").write_text("[ambigrid]\nstranger = aaa_stranger\n")
+        (tmp_path / "aaa_stranger.py").write_text(source)
+
+    yield install
+    sys.modules.pop("aaa_stranger", None)
+
+
+def names(registry):
+    return {(entry.plugin.section, entry.plugin.name): entry.plugin for entry in registry.entries}
+
+
+@pytest.mark.parametrize(
+    ("source", "problem"),
+    [
+        ("import not_installed_anywhere", "failed to import: ModuleNotFoundError"),
+        ("def broken(:", "failed to import: SyntaxError"),
+        ("raise SystemExit(3)", "failed to import: SystemExit"),
+        (HEAD + "def ambigrid_plugins(): return []", "no function marked with @ambigrid.hookimpl"),
+        (HEAD + "@hookimpl\ndef ambigrid_plugin(): return []", "unknown hook 'ambigrid_plugin'"),
+        (HEAD + "@hookimpl\ndef ambigrid_plugins(extra): return []", "its hooks failed"),
+        (HEAD + "@hookimpl\ndef ambigrid_plugins(): return 1 / 0", "ZeroDivisionError"),
+        (HEAD + "@hookimpl\ndef ambigrid_plugins(): raise SystemExit", "SystemExit"),
+    ],
+)
+def test_a_broken_package_is_reported_and_changes_nothing(install, source, problem):
+    before = names(Registry.installed())
+    install(source)
+    registry = Registry.installed()
+    assert names(registry) == before
+    (told,) = registry.problems
+    assert told.startswith("aaa: ")
+    assert problem in told
+
+
+@pytest.mark.parametrize(
+    ("mine", "problem"),
+    [
+        ("class Mine(Robust): pass", "'robust' is already taken by ambigrid"),
+        ("class Mine(Robust): name = ''", "has no name"),
+        ("class Mine(Robust.__base__): name = 'mine'", "does not define describe"),
+        ("Mine = Robust()", "is not a class"),
+    ],
+)
+def test_an_unfit_plugin_is_left_out_and_its_sibling_stays(install, mine, problem):
+    before = names(Registry.installed())
+    install(f"{HEAD}{FINE}{mine}\n{OFFER}")
+    registry = Registry.installed()
+    assert names(registry) == before | {("ambiguity", "fine"): sys.modules["aaa_stranger"].Fine}
+    assert [problem in told for told in registry.problems] == [True]
+
+
+def test_a_failing_hook_takes_no_other_with_it(install):
+    install(
+        HEAD + "@hookimpl\ndef ambigrid_examples(): 1 / 0\n@hookimpl\ndef ambigrid_specimens(): return 5\n"
+    )
+    registry = Registry.installed()
+    assert "starter" in registry.merged("ambigrid_examples")
+    assert registry.specimens()
+    assert [told.split(" failed")[0] for told in registry.problems] == [
+        "aaa: ambigrid_examples",
+        "aaa: ambigrid_specimens",
+    ]
+
+
+def test_a_stranger_cannot_replace_an_example(install):
+    before = Registry.installed().merged("ambigrid_examples")
+    install(HEAD + "@hookimpl\ndef ambigrid_examples(): return {'starter': 'x', 'own': 'y'}")
+    assert Registry.installed().merged("ambigrid_examples") == before | {"own": "y"}
+
+
+def test_commands_warn_of_a_broken_package_and_work_on(install, examples):
+    install("import not_installed_anywhere")
+    assert "not_installed_anywhere" in ambigrid_json("plugins")["problems"][0]
+    done = ambigrid("solve", examples / "garver" / "study.toml")
+    assert done.exit_code == 0
+    assert done.stderr.count("aaa_stranger failed to import") == 1

@@ -1,0 +1,74 @@
+from typing import Annotated
+
+import typer
+
+from ambigrid.cli import assessing, options
+
+_Additions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--add", metavar='"KEY=VALUE; ..."', help="One more run, with these keys changed. Repeatable."
+    ),
+]
+_Sweeps = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sweep", metavar='"KEY=A,B,C; ..."', help="A run for each value, or each combination. Repeatable."
+    ),
+]
+_Pareto = Annotated[
+    int,
+    typer.Option(
+        "--pareto", min=0, metavar="N", help="Trace the trade-off between scenarios with N weights."
+    ),
+]
+
+
+def compare(
+    path: options.StudyPath,
+    additions: _Additions = None,
+    sweeps: _Sweeps = None,
+    pareto: _Pareto = 0,
+    distributions: assessing.Distributions = None,
+    days: assessing.DayCount = 5000,
+    seed: assessing.Seed = 0,
+    correlation: assessing.Correlation = 0.0,
+    factor_correlation: assessing.FactorCorrelation = 0.0,
+    shed_threshold: assessing.ShedThreshold = 0.005,
+    cvar_level: assessing.CvarLevel = 0.95,
+    overrides: options.Overrides = None,
+    out: options.Out = None,
+    resume: options.Resume = False,
+    workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
+    allow_code: options.AllowCode = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Solve under several models and weights, and simulate all plans on the same days."""
+    from ambigrid.cli.assessments import show_comparison
+    from ambigrid.comparison.comparing import compare
+    from ambigrid.comparison.variants import parse_changes
+    from ambigrid.simulation.sampling import Sampling
+    from ambigrid.study.loading import load_study
+
+    sampling = Sampling(
+        distributions or (), days, seed, correlation, factor_correlation, shed_threshold, cvar_level
+    )
+    add = parse_changes(additions or (), sweeps or ())
+    study = load_study(path, overrides or (), allow_code=allow_code)
+    assessing.assess(
+        lambda bars: compare(
+            study,
+            sampling,
+            add=add,
+            pareto=pareto,
+            out=out,
+            resume=resume,
+            workers=workers,
+            scheduler=scheduler,
+            on_event=bars,
+        ),
+        show_comparison,
+        as_json,
+        out,
+    )

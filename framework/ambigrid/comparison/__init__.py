@@ -1,0 +1,1 @@
+"""Plans under several models and weights, simulated side by side."""

@@ -1,0 +1,61 @@
+"""The solves of a comparison, side by side, each starting from the plans found before its wave."""
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+
+from ambigrid.api import solve
+from ambigrid.engine.workers import available_cores
+from ambigrid.errors import InputError
+from ambigrid.pools import Shared, Site
+from ambigrid.program import Plan
+from ambigrid.results import Result
+from ambigrid.simulation.simulator import Crew
+from ambigrid.solvers import Stopped
+from ambigrid.stored import record_of, structured
+from ambigrid.study.compiling import CompiledStudy
+
+#: Only the latest starts are used, since each costs an evaluation.
+_MOST_STARTS = 4
+
+
+def solve_wave(
+    studies: Mapping[str, CompiledStudy], starts: Sequence[Plan], crew: Crew, local: bool
+) -> Iterator[tuple[str, Result]]:
+    """Results as they come, by label. A stop ends the wave early."""
+    journal, calls = crew.journal, {}
+    keys = {label: _key(compiled) for label, compiled in studies.items()}
+    for label, compiled in studies.items():
+        if entry := journal and journal.get(keys[label]):
+            yield label, structured(entry.value, Result)
+        else:
+            unfinished = journal.get(f"start {label}") if journal else None
+            plans = [*starts, *([unfinished.value] if unfinished else [])]
+            calls[label] = Shared(compiled.portable()), _allowed(compiled, plans)
+    cores = max(1, (crew.workers or available_cores()) // max(1, len(calls))) if local else 1
+    with contextlib.suppress(Stopped):
+        for label, result in crew.pool.run(_solve, {label: (*call, cores) for label, call in calls.items()}):
+            if journal and result.plan is not None:
+                journal.put(f"start {label}", result.plan)
+            if journal and result.status != "interrupted":
+                journal.put(keys[label], result.to_dict())
+            yield label, result
+
+
+def _key(compiled: CompiledStudy) -> str:
+    """A run is done again if its data, its settings or its plugins have changed."""
+    record = record_of(compiled, "solve")
+    return json.dumps([record[part] for part in ("digests", "solve", "strategy", "oracle", "selector")])
+
+
+def _allowed(compiled: CompiledStudy, plans: Sequence[Plan]) -> list[Plan]:
+    allowed = []
+    for plan in plans:
+        with contextlib.suppress(InputError):
+            compiled.first_stage.vector(plan)
+            allowed += [] if plan in allowed else [plan]
+    return allowed[-_MOST_STARTS:]
+
+
+def _solve(site: Site, compiled: Shared[CompiledStudy], starts: Sequence[Plan], cores: int) -> Result:
+    return solve(compiled.value, start=starts, stop=site.stop, workers=cores)

@@ -1,0 +1,140 @@
+"""`explain`, from end to end."""
+
+import contextlib
+from pathlib import Path
+
+import attrs
+
+from ambigrid.api import evaluate
+from ambigrid.arrays import Floats
+from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
+from ambigrid.errors import InputError
+from ambigrid.events import Listener
+from ambigrid.explanation.result import Explanation, Omission, View
+from ambigrid.explanation.views import view_of
+from ambigrid.output.folder import open_folder
+from ambigrid.program import Plan
+from ambigrid.results import Result
+from ambigrid.run.signals import stop_on_signals
+from ambigrid.simulation.days import worst_points
+from ambigrid.simulation.progress import Advanced, announcer
+from ambigrid.solvers import Solver, Stop, Stopped
+from ambigrid.stored import publish, record_of, require_same_study
+from ambigrid.study.compiling import CompiledStudy, compile_study
+from ambigrid.study.model import Study
+from ambigrid.tables import csv_text
+
+
+def explain(
+    study: Study | CompiledStudy,
+    plan: Plan | Result,
+    *,
+    bounds: bool = True,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    stop: Stop | None = None,
+    on_event: Listener | None = None,
+) -> Explanation:
+    """What leaving out each part of a plan would cost, and how the plan runs on its worst days.
+
+    A `Result` of this very study brings its worst days along; any other plan is evaluated first. `bounds`
+    also evaluates the plan without each part. At a stop, what is finished is returned.
+    """
+    compiled, stop = study if isinstance(study, CompiledStudy) else compile_study(study), Stop(within=stop)
+    built = plan.plan if isinstance(plan, Result) else plan
+    if built is None:
+        raise InputError("the result holds no plan")
+    compiled.first_stage.vector(built)
+    with stop_on_signals(stop), open_folder(out, "explain") as folder:
+        if folder:
+            require_same_study(folder.path, record_of(compiled, "explain"))
+        if not (isinstance(plan, Result) and plan.run.get("digests") == compiled.digests()):
+            plan = evaluate(compiled, built, workers=workers, stop=stop)
+        explanation = _Explainer(compiled, plan, stop, workers).run(bounds, announcer(on_event))
+        if folder:
+            tables = {
+                "omissions.csv": explanation.omission_table(),
+                "readings.csv": explanation.reading_table(),
+            }
+            publish(folder, explanation, {name: csv_text(table) for name, table in tables.items()})
+    return explanation
+
+
+class _Explainer:
+    def __init__(self, compiled: CompiledStudy, solution: Result, stop: Stop, workers: int | None) -> None:
+        settings = compiled.study.settings
+        self._compiled, self._solution, self._workers = compiled, solution, workers
+        self._plan, self._solver = solution.plan or {}, Solver(settings.solver, settings.solver_options, stop)
+        self._weighted = tuple(scenario for scenario in compiled.scenarios if scenario.weight)
+        self._dispatches = {
+            scenario.name: Dispatch(scenario.program, self._solver) for scenario in self._weighted
+        }
+        self._complete = solution.status == "optimal"
+
+    def run(self, bounds: bool, tell: Listener) -> Explanation:
+        vector, found = self._compiled.first_stage.vector(self._plan), self._solution.scenarios
+        views, omissions = dict[str, View](), list[Omission]()
+        with contextlib.suppress(Stopped):
+            for scenario in self._compiled.scenarios:
+                views[scenario.name] = view_of(
+                    scenario, vector, found[scenario.name].worst_case, self._solver
+                )
+            for name in self._plan:
+                tell(Advanced("Leaving out", "parts", len(omissions), len(self._plan)))
+                omissions.append(self._omission(name, vector, bounds))
+            tell(Advanced("Leaving out", "parts", len(omissions), len(self._plan)))
+        return Explanation(
+            status="interrupted" if self._solver.stop.reason else "done" if self._complete else "incomplete",
+            solution=self._solution,
+            omissions=tuple(omissions),
+            scenarios=views,
+        )
+
+    def _omission(self, name: str, whole: Floats, bounds: bool) -> Omission:
+        stage, rest = self._compiled.first_stage, {key: n for key, n in self._plan.items() if key != name}
+        columns = stage.decisions[name]
+        omission = Omission(name, self._plan[name], float(stage.cost[columns] @ whole[columns]))
+        try:
+            omission = attrs.evolve(
+                omission, extra_operating_cost=self._extra_on_worst_days(stage.vector(rest))
+            )
+            return self._bounded(omission, rest) if bounds else omission
+        except InputError as error:
+            return attrs.evolve(omission, obstacle=f"without it, {error.faults[0].cause}")
+        except InfeasiblePoint:
+            return attrs.evolve(omission, obstacle="without it, some days cannot be operated")
+
+    def _extra_on_worst_days(self, plan: Floats) -> float | None:
+        extra = 0.0
+        for scenario in self._weighted:
+            if not (days := self._solution.scenarios[scenario.name].worst_case):
+                return None
+            for day, point in zip(days, worst_points(days, scenario.uncertainty), strict=True):
+                rise = self._dispatches[scenario.name].cost(plan, point) - day.cost
+                extra += scenario.weight * day.probability * rise
+        return extra
+
+    def _bounded(self, omission: Omission, rest: Plan) -> Omission:
+        self._solver.stop.check()
+        # Without its model, the study does not warn of shedding under a plan that nobody proposes.
+        weighted = attrs.evolve(self._compiled, scenarios=self._weighted).portable()
+        without = evaluate(weighted, rest, workers=self._workers, stop=self._solver.stop)
+        self._complete &= without.status == "optimal"
+
+        def rise(bound_after: str, bound_before: str) -> float | None:
+            after, before = _total(without, bound_after), _total(self._solution, bound_before)
+            return None if after is None or before is None else after - before
+
+        return attrs.evolve(
+            omission,
+            extra_cost_lower_bound=rise("lower_bound", "upper_bound"),
+            extra_cost_upper_bound=rise("upper_bound", "lower_bound"),
+        )
+
+
+def _total(result: Result, bound: str) -> float | None:
+    """A bound on the cost of the result's own plan."""
+    parts = [(s.weight, getattr(s, bound)) for s in result.scenarios.values() if s.weight]
+    if result.investment_cost is None or any(cost is None for _, cost in parts):
+        return None
+    return result.investment_cost + sum(weight * float(cost) for weight, cost in parts)

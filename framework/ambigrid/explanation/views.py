@@ -1,0 +1,32 @@
+"""How a plan runs on its worst days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ambigrid.arrays import Floats
+from ambigrid.engine.dispatch import Dispatch
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.explanation.result import Reading, View
+from ambigrid.results import Day
+from ambigrid.simulation.days import worst_points
+from ambigrid.solvers import Solver
+
+
+def view_of(scenario: Subproblem, plan: Floats, days: Sequence[Day], solver: Solver) -> View:
+    """Without days, it has only the support and the diagram."""
+    program, dispatch = scenario.program, Dispatch(scenario.program, solver)
+    built, sums = program.first_stage.plan(plan), dict[str, xr.DataArray]()
+    for day, point in zip(days, worst_points(days, scenario.uncertainty), strict=True):
+        readings = scenario.model.readings(program, built, dispatch.operate(plan, point))
+        for name, array in readings.items():
+            sums[str(name)] = sums.get(str(name), 0) + day.probability * array
+        if "loading" in readings and "peak_loading" not in readings:
+            sums["peak_loading"] = np.maximum(sums.get("peak_loading", readings.loading), readings.loading)
+    lower, upper = map(program.support.split, (program.support.lower, program.support.upper))
+    return View(
+        {name: Reading.of(array) for name, array in sums.items()},
+        {name: (tuple(lower[name].tolist()), tuple(upper[name].tolist())) for name in lower},
+        scenario.model.diagram(),
+    )

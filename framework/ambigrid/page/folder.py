@@ -1,0 +1,96 @@
+"""A report from what an output folder holds."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ambigrid.comparison.result import Comparison
+from ambigrid.errors import AmbigridError, Fault, InputError
+from ambigrid.explanation.explaining import explain
+from ambigrid.explanation.result import Explanation
+from ambigrid.explanation.views import view_of
+from ambigrid.page.report import Report
+from ambigrid.results import Result, read_json
+from ambigrid.simulation.result import Simulation
+from ambigrid.solvers import Solver
+from ambigrid.stored import FILES, differences, record_of, require_same_study
+from ambigrid.study.compiling import CompiledStudy, compile_study
+from ambigrid.study.loading import load_study
+
+logger = logging.getLogger(__name__)
+
+
+def report(folder: str | Path, *, study: str | Path | None = None, allow_code: bool = False) -> Report:
+    """The report on the results in a folder.
+
+    Unless `explain` has written there, the network and the worth of each part come from the study's file.
+    If that has moved or changed they are left out; `study` says where it is now.
+    """
+    found = _read(Path(folder))
+    if found.explanation and study is None:
+        return found
+    record = found.records[0]
+    try:
+        compiled = _study_of(record, study, allow_code)
+    except AmbigridError as error:
+        if study is not None:
+            raise
+        note = f"The network and the reasons for the plan are left out: {str(error).splitlines()[0]}"
+        logger.warning("%s", note)
+        return attrs.evolve(found, notes=(*found.notes, note))
+    solution = found.solution
+    if found.explanation or found.plan is None:
+        return found
+    if solution and solution.run.get("digests") == compiled.digests():
+        return attrs.evolve(found, explanation=explain(compiled, solution, bounds=False))
+    plan = compiled.first_stage.vector(found.plan)
+    return attrs.evolve(found, views={s.name: view_of(s, plan, (), Solver()) for s in compiled.scenarios})
+
+
+def _read(folder: Path) -> Report:
+    if not folder.is_dir():
+        raise InputError(Fault("is not a folder; give the one that --out named", file=folder))
+    general = folder / "result.json"
+    # Without the key `command`, it is from solve or evaluate.
+    command = str(read_json(general).get("command", "")) if general.exists() else None
+    files = {name: folder / file for name, file in FILES.items() if (folder / file).exists()}
+    files = {command: general, **files} if command is not None else files
+    if not files.keys() & {"", *FILES}:
+        cause = "holds no result; write one there with --out, from solve, evaluate, simulate or compare"
+        raise InputError(Fault(cause, file=folder))
+    found = Report(
+        result=Result.read(general) if command == "" else None,
+        explanation=Explanation.read(files["explain"]) if "explain" in files else None,
+        simulation=Simulation.read(files["simulate"]) if "simulate" in files else None,
+        comparison=Comparison.read(files["compare"]) if "compare" in files else None,
+    )
+    require_same_study(folder, found.records[0])
+    if found.result and found.explanation and _subject(found.result) != _subject(found.explanation.solution):
+        logger.warning(
+            "%s explains another plan or model than result.json, and is not used", files["explain"]
+        )
+        return attrs.evolve(found, explanation=None)
+    return found
+
+
+def _subject(result: Result) -> tuple[object, ...]:
+    return result.plan, result.run.get("digests")
+
+
+def _study_of(record: Mapping[str, Any], moved_to: str | Path | None, allow_code: bool) -> CompiledStudy:
+    file, overrides = moved_to or record.get("file"), record.get("overrides")
+    if not isinstance(file, str | Path):
+        raise InputError("the study was not read from a file")
+    if not (moved_to or Path(file).exists()):
+        raise InputError(Fault("is no longer there; name its new place with --study", file=file))
+    compiled = compile_study(
+        load_study(file, overrides if isinstance(overrides, dict) else {}, allow_code=allow_code)
+    )
+    if changed := differences(record, record_of(compiled, "report")):
+        raise InputError(
+            Fault(f"is not the study of these results; they differ in {', '.join(changed)}", file=file)
+        )
+    return compiled

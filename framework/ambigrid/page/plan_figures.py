@@ -1,0 +1,137 @@
+"""Figures of one solved plan: its proof, its worst days, and what each part of it is worth."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+
+from ambigrid.cli.terminal import money
+from ambigrid.explanation.result import Omission, View
+from ambigrid.page.network import SOME
+from ambigrid.page.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Panel,
+    by_rows,
+    figure,
+    hover,
+    period_ticks,
+    text,
+)
+from ambigrid.results import Day, Result
+
+MOST_DAYS = 30
+_MOST_ROWS = 10
+_MOST_OMISSIONS = 25
+#: Each reading that gets a heat map: its title, the format of its numbers, and its darkest colour.
+_HEAT_MAPS = {
+    "loading": ("Most loaded lines, expected share of their limit", ".0%", VERMILION),
+    "price": ("Dearest buses, expected price per MWh", ",.4~r", BLUE),
+    "shed": ("Buses that shed most, expected MW", ",.3~r", "#9a6700"),
+}
+
+
+def bounds_panels(result: Result) -> Iterator[Panel]:
+    moments = [*(result.history or result.iterations), result]
+    traces = []
+    for key, name, line, symbol in (
+        ("upper_bound", "Best plan costs at most", {"color": VERMILION}, "triangle-down"),
+        ("lower_bound", "Least possible cost", {"color": BLUE, "dash": "dot"}, "triangle-up"),
+    ):
+        known = [(moment.seconds, bound) for moment in moments if (bound := getattr(moment, key)) is not None]
+        if known:
+            seconds, bounds = zip(*known, strict=True)
+            told = hover([f"{money(bound)} after {time:.1f} s" for time, bound in known])
+            style = {"mode": "lines+markers", "line": {**line, "shape": "hv"}, "marker": {"symbol": symbol}}
+            traces.append(go.Scatter(x=seconds, y=bounds, name=name, **style, **told))
+    if traces:
+        drawn = figure(traces, "Seconds", "Total cost").update_layout(showlegend=True)
+        bounds = tuple(bound for trace in traces for bound in trace.y)
+        if 0 < 10 * min(bounds) < max(bounds):
+            drawn.update_yaxes(type="log", title_text="Total cost (log scale)")
+        yield Panel("Bounds over time", drawn)
+
+
+def worst_day_panels(scenario: str, days: Sequence[Day], view: View | None) -> Iterator[Panel]:
+    likeliest = sorted(days, key=lambda day: -day.probability)[:MOST_DAYS]
+    for factor, values in days[0].point.items() if days else ():
+        periods, traces = list(range(1, len(values) + 1)), []
+        if view and factor in view.support:
+            low, high = view.support[factor]
+            edges = [0.7, *periods, len(values) + 0.3]
+            outline = [low[0], *low, low[-1], high[-1], *high[::-1], high[0]]
+            band = {
+                "fill": "toself",
+                "fillcolor": "rgba(154,165,177,0.22)",
+                "mode": "none",
+                "hoverinfo": "skip",
+            }
+            traces.append(go.Scatter(x=edges + edges[::-1], y=outline, name="Possible range", **band))
+        dearest = max(likeliest, key=lambda day: day.cost)
+        others = [day for day in likeliest if day is not dearest]
+        for day in (*others, dearest):
+            width = 1 + 5 * day.probability / likeliest[0].probability
+            line = {"color": VERMILION, "dash": "5px,3px"} if day is dearest else {"color": BLUE}
+            about = f"probability {day.probability:.1%}<br>cost {money(day.cost)}"
+            trace = go.Scatter(
+                x=periods, y=day.point[factor], mode="lines+markers", line={**line, "width": width}
+            )
+            trace.update(marker_size=width + 3, **hover([f"{v:,.6g}<br>{about}" for v in day.point[factor]]))
+            if day is dearest:
+                traces.append(trace.update(name="Dearest day", line_width=max(2, width)))
+            else:
+                traces.append(trace.update(name="Other days", legendgroup="days", opacity=0.5))
+                trace.update(showlegend=day is others[0])
+        drawn = figure(traces, "Period", text(factor)).update_xaxes(**period_ticks(len(periods)))
+        yield Panel(f"Worst days of {factor} in {scenario}", drawn.update_layout(legend_traceorder="normal"))
+
+
+def omission_panels(omissions: Sequence[Omission]) -> Iterator[Panel]:
+    known = [omission for omission in omissions if omission.extra_operating_cost is not None]
+    shown = sorted(known, key=lambda omission: -(omission.extra_operating_cost or 0))[:_MOST_OMISSIONS]
+
+    def bars(key: str, name: str, **marker: object) -> Any:
+        costs = [getattr(omission, key) for omission in shown]
+        told = hover(
+            [f"{text(omission.name)}: {money(cost)}" for omission, cost in zip(shown, costs, strict=True)]
+        )
+        return go.Bar(x=costs, y=list(range(len(shown))), orientation="h", name=name, marker=marker, **told)
+
+    if shown:
+        traces = [
+            bars("extra_operating_cost", "Operating cost it avoids", color=BLUE),
+            bars("investment_saved", "Cost to build", color=ORANGE, pattern={"shape": "/", "size": 5}),
+        ]
+        yield Panel(
+            "What each part is worth", by_rows(traces, [omission.name for omission in shown], "Cost", 34)
+        )
+
+
+def reading_panel(scenario: str, view: View, name: str) -> Iterator[Panel]:
+    """A heat map by period of the items with the greatest values of one of a grid's readings."""
+    reading, (title, digits, colour) = view.readings.get(name), _HEAT_MAPS[name]
+    if not view.diagram or reading is None or list(reading.labels)[1:] != ["period"]:
+        return
+    table = reading.to_xarray().to_pandas()
+    table = table[table.abs().max(axis=1) > SOME]
+    table = table.loc[table.mean(axis=1).nlargest(_MOST_ROWS).index]
+    if len(table):
+        count = len(table.columns)
+        cells = go.Heatmap(
+            z=table.to_numpy().tolist(),
+            x=list(range(1, count + 1)),
+            zmin=min(0, table.min().min()),
+            zmax=1 if name == "loading" else table.max().max(),
+            colorscale=[[0, "#ffffff"], [1, colour]],
+            showscale=count > 6,
+            colorbar={"thickness": 10, "tickformat": digits, "outlinecolor": GREY},
+            texttemplate=f"%{{z:{digits}}}" if count <= 6 else "",
+            textfont={"size": 11},
+            hovertemplate=f"%{{z:{digits}}} in period %{{x}}<extra></extra>",
+            xgap=int(count <= 48),
+            ygap=1,
+        )
+        drawn = by_rows([cells], [str(item) for item in table.index], "Period", 24).update_layout(shapes=[])
+        yield Panel(f"{title}, in {scenario}", drawn.update_xaxes(**period_ticks(count)))

@@ -1,0 +1,134 @@
+"""A report: results in, figures and a page out."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ambigrid.comparison.result import Comparison
+from ambigrid.explanation.result import Explanation, View
+from ambigrid.output.files import write_files
+from ambigrid.page import plan_figures, sample_figures
+from ambigrid.page.network import network_figure
+from ambigrid.page.rendering import render
+from ambigrid.page.style import Panel, text
+from ambigrid.results import Result
+from ambigrid.simulation.outcome import Outcome
+from ambigrid.simulation.result import Simulation
+
+_MOST_SCENARIOS = 6
+
+
+@attrs.frozen(kw_only=True)
+class Report:
+    """Any of a study's results. A section appears when the results for it are given."""
+
+    result: Result | None = None
+    explanation: Explanation | None = None
+    simulation: Simulation | None = None
+    comparison: Comparison | None = None
+    #: Each scenario's network and support, if there is no explanation to hold them.
+    views: Mapping[str, View] = attrs.field(factory=dict)
+    #: What the reader should know, such as why a part is missing.
+    notes: tuple[str, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.result or self.explanation or self.simulation or self.comparison):
+            raise ValueError("a report needs a result, an explanation, a simulation or a comparison")
+
+    def figures(self) -> dict[str, Any]:
+        """The page's Plotly figures, by title."""
+        panels = [panel for section in self.sections().values() for panel in section]
+        for panel in panels:
+            title = {"text": text(panel.title), "x": 0, "y": 0.99, "yanchor": "top", "font": {"size": 14}}
+            panel.figure.update_layout(title=title, margin_t=64, height=panel.figure.layout.height + 40)
+            panel.figure.update_layout(dragmode="zoom")
+        return {panel.title: panel.figure for panel in panels}
+
+    def to_html(self) -> str:
+        """The whole page. It needs no other file and no network."""
+        return render(self)
+
+    def write(self, file: str | Path) -> Path:
+        path = Path(file)
+        write_files(path.parent, {path.name: self.to_html().encode(errors="replace")})
+        return path
+
+    @property
+    def solution(self) -> Result | None:
+        """The result whose plan the page is about."""
+        if self.result:
+            return self.result
+        if self.explanation:
+            return self.explanation.solution
+        entries = self.comparison.runs if self.comparison else ()
+        return next(
+            (e.solution for e in entries if self.comparison and e.label == self.comparison.reference), None
+        )
+
+    @property
+    def plan(self) -> Mapping[str, float] | None:
+        source = self.solution or self.simulation
+        return source.plan if source else None
+
+    @property
+    def records(self) -> list[Mapping[str, Any]]:
+        """What reproduces each result given."""
+        explained = self.explanation.solution if self.explanation else None
+        return [part.run for part in (self.result or explained, self.comparison, self.simulation) if part]
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        """The simulation's; else those of the comparison's run with the same plan."""
+        if self.simulation:
+            return self.simulation.results
+        entries = self.comparison.runs if self.comparison else ()
+        return next((entry.results for entry in entries if entry.solution.plan == self.plan), ())
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The heaviest first."""
+        weights = {name: s.weight for name, s in self.solution.scenarios.items()} if self.solution else {}
+        names = dict.fromkeys([*weights, *(outcome.scenario for outcome in self.outcomes)])
+        return sorted(names, key=lambda name: -weights.get(name, 0))
+
+    @property
+    def drawn_scenarios(self) -> list[str]:
+        return self.scenarios[:_MOST_SCENARIOS]
+
+    def sections(self) -> dict[str, list[Panel]]:
+        sections: dict[str, list[Panel]] = {}
+        for section, panels in self._panels():
+            sections.setdefault(section, []).extend(panels)
+        return sections
+
+    def _panels(self) -> Iterator[tuple[str, Iterator[Panel]]]:
+        solution, names = self.solution, self.drawn_scenarios
+        known = self.explanation.scenarios if self.explanation else self.views
+        views = {name: known[name] for name in names if name in known}
+        yield (
+            "network",
+            (
+                Panel(f"The network in {name}", network_figure(view, view.diagram, self.plan or {}))
+                for name, view in views.items()
+                if view.diagram
+            ),
+        )
+        for reading in ("loading", "price", "shed"):
+            for name, view in views.items():
+                yield "readings", plan_figures.reading_panel(name, view, reading)
+        if self.explanation:
+            yield "why", plan_figures.omission_panels(self.explanation.omissions)
+        if solution:
+            yield "bounds", plan_figures.bounds_panels(solution)
+            for name in filter(solution.scenarios.__contains__, names):
+                days = solution.scenarios[name].worst_case
+                yield "worst", plan_figures.worst_day_panels(name, days, views.get(name))
+        for name in names:
+            yield "costs", sample_figures.cost_panels(name, self.outcomes)
+        if self.comparison:
+            for key in ("total_cost", "shed_probability"):
+                for name in names:
+                    yield "comparison", sample_figures.comparison_panels(self.comparison, name, key)
+            yield "pareto", sample_figures.pareto_panels(self.comparison)

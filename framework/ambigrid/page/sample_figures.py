@@ -1,0 +1,119 @@
+"""Figures of simulated days, for one plan and for several."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, islice
+
+import plotly.graph_objects as go
+
+from ambigrid.cli.terminal import money, percent
+from ambigrid.comparison.result import Comparison
+from ambigrid.page.style import (
+    BLUE,
+    GREY,
+    INK,
+    SKY,
+    VERMILION,
+    Panel,
+    by_rows,
+    figure,
+    hover,
+    label,
+    series,
+    text,
+)
+from ambigrid.simulation.outcome import Outcome
+
+_MOST_PAIRS = 6
+
+
+def cost_panels(scenario: str, outcomes: Sequence[Outcome]) -> Iterator[Panel]:
+    shown = [outcome for outcome in outcomes if outcome.scenario == scenario and outcome.quantiles]
+    if not shown:
+        return
+    rows, traces = list(range(len(shown))), []
+    for name, low, high, width, colour in (
+        ("98% of days", "0.01", "0.99", 0.08, GREY),
+        ("90%", "0.05", "0.95", 0.28, SKY),
+        ("50%", "0.25", "0.75", 0.55, BLUE),
+    ):
+        ends = [(outcome.quantiles[low], outcome.quantiles[high]) for outcome in shown]
+        bars = go.Bar(
+            y=rows, base=[a for a, _ in ends], x=[b - a for a, b in ends], orientation="h", width=width
+        )
+        told = hover([f"{money(a)} to {money(b)}" for a, b in ends])
+        traces.append(bars.update(name=name, marker_color=colour, **told))
+    for key, name, marker in (
+        ("operating_cost", "Mean", {"symbol": "circle", "color": "white"}),
+        ("cvar", "CVaR", {"symbol": "diamond", "color": VERMILION}),
+    ):
+        costs = [getattr(outcome, key) for outcome in shown]
+        style = {**marker, "size": 9, "line": {"color": INK, "width": 1}}
+        told = hover([f"{name} {money(cost)}" for cost in costs])
+        traces.append(go.Scatter(x=costs, y=rows, mode="markers", name=name, marker=style, **told))
+    drawn = by_rows(traces, [outcome.distribution for outcome in shown], "Operating cost of a day", 44)
+    yield Panel(f"Cost of a day in {scenario}", drawn.update_layout(barmode="overlay"))
+
+
+def comparison_panels(comparison: Comparison, scenario: str, key: str) -> Iterator[Panel]:
+    """Every run's `total_cost` or `shed_probability`, with its interval, under each distribution."""
+    is_cost, distributions, traces = key == "total_cost", comparison.sampling.distributions, []
+    show: Callable[[float], str] = money if is_cost else percent
+    for index, distribution in enumerate(distributions):
+        outcomes = {row: entry.outcome(scenario, distribution) for row, entry in enumerate(comparison.runs)}
+        known = {row: o for row, o in outcomes.items() if o and getattr(o, key) is not None}
+        values = [getattr(outcome, key) for outcome in known.values()]
+        lows, highs = (
+            [
+                o_value if (end := getattr(o, f"{key}_ci")[side]) is None else end
+                for o, o_value in zip(known.values(), values, strict=True)
+            ]
+            for side in (0, 1)
+        )
+        triples = list(zip(values, lows, highs, strict=True))
+        errors = {
+            "array": [high - v for v, _, high in triples],
+            "arrayminus": [v - low for v, low, _ in triples],
+        }
+        offset = 0.7 * ((index + 0.5) / len(distributions) - 0.5)
+        trace = go.Scatter(x=values, y=[row + offset for row in known], mode="markers", marker=series(index))
+        trace.update(name=text(distribution), error_x={**errors, "width": 0, "color": series(index)["color"]})
+        told = [
+            f"{text(distribution)}<br>{show(v)} ({show(low)} to {show(high)})" for v, low, high in triples
+        ]
+        traces += [trace.update(cliponaxis=False, **hover(told))] if known else []
+    if traces:
+        measure = "Mean total cost" if is_cost else "Days that shed load"
+        drawn = by_rows(traces, [entry.label for entry in comparison.runs], measure, 52)
+        if not is_cost:
+            drawn.update_xaxes(tickformat=".2~%", rangemode="tozero")
+        yield Panel(f"{measure} in {scenario}", drawn.update_layout(showlegend=True))
+
+
+def pareto_panels(comparison: Comparison) -> Iterator[Panel]:
+    points = comparison.trade_offs()
+    for across, up in islice(combinations(comparison.scenarios, 2), _MOST_PAIRS) if points else ():
+        ordered, traces = sorted(points, key=lambda point: point.costs[across]), []
+        for name, chosen, marker in (
+            ("Not beaten", [p for p in ordered if p.on_front], {"color": BLUE, "size": 10}),
+            (
+                "Beaten in every scenario",
+                [p for p in ordered if not p.on_front],
+                {"color": GREY, "symbol": "x"},
+            ),
+            (
+                "The study's weights",
+                [p for p in ordered if p.label == comparison.reference],
+                {"color": VERMILION, "size": 18, "symbol": "circle-open", "line": {"width": 2}},
+            ),
+        ):
+            x, y = ([point.costs[scenario] for point in chosen] for scenario in (across, up))
+            told = hover(
+                [f"{label(p.label)}<br>{money(p.costs[across])} and {money(p.costs[up])}" for p in chosen]
+            )
+            traces.append(go.Scatter(x=x, y=y, name=name, mode="markers", marker=marker, **told))
+        if len(comparison.scenarios) == 2:
+            traces[0].update(mode="lines+markers", line={"shape": "hv", "dash": "dot", "width": 1})
+        drawn = figure(
+            [t for t in traces if len(t.x)], text(f"Total cost in {across}"), text(f"Total cost in {up}")
+        )
+        yield Panel(f"Trade-off between {across} and {up}", drawn)

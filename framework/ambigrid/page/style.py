@@ -1,0 +1,81 @@
+"""The look that all figures share. Colours are Okabe and Ito's, and never the only sign of anything."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import plotly.graph_objects as go
+
+BLUE, ORANGE, VERMILION, SKY, GREEN, PURPLE = "#0072B2", "#E69F00", "#D55E00", "#56B4E9", "#009E73", "#CC79A7"
+INK, GREY, RULE = "#1c2530", "#9aa5b1", "#e6eaee"
+_SERIES = (
+    (BLUE, "circle"),
+    (ORANGE, "diamond"),
+    (GREEN, "square"),
+    (VERMILION, "triangle-up"),
+    (PURPLE, "x"),
+    (INK, "triangle-down"),
+)
+_LABEL_WIDTH = 18
+
+
+@attrs.frozen
+class Panel:
+    """A figure and its title. The page sets the title as text, so that it wraps on a phone."""
+
+    title: str
+    figure: Any
+
+
+def text(words: object) -> str:
+    """Words that Plotly shows as they are: no tags, no formula, no template."""
+    return html.escape(str(words), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+
+
+def label(words: str) -> str:
+    """A name for an axis or a legend, narrow enough for a phone."""
+    return "<br>".join(map(text, textwrap.wrap(words, _LABEL_WIDTH, max_lines=3, placeholder="…") or [""]))
+
+
+def hover(lines: Sequence[Any]) -> dict[str, Any]:
+    return {"hovertext": list(lines), "hoverinfo": "text"}
+
+
+def series(index: int) -> dict[str, Any]:
+    colour, symbol = _SERIES[index % len(_SERIES)]
+    return {"color": colour, "symbol": symbol, "size": 9}
+
+
+def figure(traces: Sequence[Any], x: str = "", y: str = "", height: int = 320) -> Any:
+    axis = {"gridcolor": RULE, "zerolinecolor": GREY, "automargin": True, "exponentformat": "B"}
+    layout = {
+        "template": "none",
+        "height": height,
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 8, "r": 16, "t": 8, "b": 8},
+        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 1, "yanchor": "bottom"},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}},
+        # A finger on a figure must scroll the page.
+        "dragmode": False,
+        "xaxis": {**axis, "title": {"text": x, "standoff": 8}},
+        "yaxis": {**axis, "title": {"text": y, "standoff": 8}},
+    }
+    return go.Figure(list(traces), layout)
+
+
+def by_rows(traces: Sequence[Any], names: Sequence[str], x: str, row_height: int = 40) -> Any:
+    """A figure whose traces have the positions of `names` as their y, the first at the top."""
+    drawn = figure(traces, x, height=100 + row_height * len(names))
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name) for name in names]}
+    drawn.update_yaxes(**ticks, range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False)
+    drawn.update_yaxes(ticklabelstandoff=6)
+    for row in range(1, len(names)):
+        drawn.add_hline(row - 0.5, line={"color": RULE, "width": 1}, layer="below")
+    return drawn
+
+
+def period_ticks(count: int) -> dict[str, Any]:
+    return {"tick0": 1, "dtick": -(-count // 12), "showgrid": False, "zeroline": False}

@@ -1,0 +1,82 @@
+"""What a simulation is asked to do."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral
+
+import attrs
+
+from ambigrid.errors import Faults, InputError, did_you_mean
+
+#: Each family with a parameter: the open range of that, the range in words, and an example.
+_PARAMETERS = {
+    "normal": (0.0, 1.0, "the probability of falling inside the support, above 0 and below 1", 0.95),
+    "beta": (0.0, math.inf, "its shape, above 0", 4.5),
+}
+_FAMILIES = (*_PARAMETERS, "uniform", "samples", "worst-case")
+_MOST_DAYS = 10_000_000
+
+
+def parse_distribution(text: str) -> tuple[str, float]:
+    """The family and its parameter, which is NaN for a family without one."""
+    family, colon, rest = (part.strip() for part in text.partition(":"))
+    if family not in _FAMILIES:
+        raise InputError(f"no distribution is named {family!r}{did_you_mean(family, _FAMILIES)}")
+    if family not in _PARAMETERS:
+        if colon:
+            raise InputError(f"{family} takes no parameter")
+        return family, math.nan
+    low, high, meaning, example = _PARAMETERS[family]
+    try:
+        parameter = float(rest)
+    except ValueError:
+        parameter = math.nan
+    if not low < parameter < high:
+        raise InputError(f"{family} needs a number, as in {family}:{example}: {meaning}")
+    return family, parameter
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(str(name).strip() for name in ([given] if isinstance(given, str) else given)))
+
+
+@attrs.frozen
+class Sampling:
+    """Which days to draw, and how to sum them up."""
+
+    #: Of normal:q, beta:a, uniform, samples and worst-case. None given means the command's default.
+    distributions: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    #: For each scenario and distribution. `samples` replays each of its days once instead.
+    days: int = 5000
+    seed: int = 0
+    #: Of the Gaussian copula: between consecutive periods of a factor, and between factors in a period.
+    correlation: float = 0.0
+    factor_correlation: float = 0.0
+    #: A day is unreliable if it leaves more than this share of an average day's demand unserved.
+    shed_threshold: float = 0.005
+    #: CVaR is the mean cost of the days above this quantile.
+    cvar_level: float = 0.95
+
+    def __attrs_post_init__(self) -> None:
+        faults = Faults()
+        for text in self.distributions:
+            with faults.gather(f"distribution {text!r}"):
+                parse_distribution(text)
+        for key, is_usable, wanted in (
+            (
+                "days",
+                isinstance(self.days, Integral) and 1 <= self.days <= _MOST_DAYS,
+                f"a whole number from 1 to {_MOST_DAYS:,}",
+            ),
+            ("seed", isinstance(self.seed, Integral) and self.seed >= 0, "a whole number, at least 0"),
+            ("correlation", -1 <= self.correlation <= 1, "from -1 to 1"),
+            ("factor_correlation", -1 <= self.factor_correlation <= 1, "from -1 to 1"),
+            ("shed_threshold", 0 <= self.shed_threshold <= 1, "a share from 0 to 1"),
+            ("cvar_level", 0 <= self.cvar_level < 1, "at least 0 and below 1"),
+        ):
+            if not is_usable:
+                faults.add(f"must be {wanted}, not {getattr(self, key)!r}", key.replace("_", " "))
+        faults.raise_any()
+
+    def or_else(self, *distributions: str) -> "Sampling":
+        return self if self.distributions else attrs.evolve(self, distributions=distributions)

@@ -1,0 +1,198 @@
+"""Plans on the same days, in batches that any worker may take and that a journal keeps."""
+
+import contextlib
+import hashlib
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, takewhile
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from ambigrid.api import evaluate
+from ambigrid.arrays import Floats
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.errors import Faults
+from ambigrid.events import Listener
+from ambigrid.output.journal import Journal
+from ambigrid.pools import Pool, Shared, Site
+from ambigrid.program import Program
+from ambigrid.results import Result
+from ambigrid.simulation.days import Days, average_point
+from ambigrid.simulation.operating import operate_days
+from ambigrid.simulation.outcome import Daily, Outcome
+from ambigrid.simulation.progress import Advanced
+from ambigrid.simulation.sampling import Sampling
+from ambigrid.solvers import Solver, Stopped
+from ambigrid.stored import structured
+from ambigrid.study.compiling import CompiledStudy
+from ambigrid.study.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+#: A scenario's name and a distribution.
+Case: TypeAlias = tuple[str, str]
+#: Less unserved energy than this is a solver's noise.
+_NOISE = 1e-6
+
+
+@attrs.frozen
+class Crew:
+    """Who does the work, who keeps it, and who hears of it."""
+
+    pool: Pool
+    journal: Journal | None
+    tell: Listener
+    workers: int | None
+
+
+class Simulator:
+    def __init__(self, compiled: CompiledStudy, sampling: Sampling) -> None:
+        """Raises `InputError` if a scenario lacks a fact that a distribution needs."""
+        self._compiled, self._sampling = compiled, sampling
+        self._scenarios = {scenario.name: scenario for scenario in compiled.scenarios}
+        self._days = {
+            (scenario.name, distribution): Days(scenario.name, scenario.uncertainty, distribution, sampling)
+            for scenario in compiled.scenarios
+            for distribution in sampling.distributions
+        }
+        self._programs = {name: Shared(self._program(scenario)) for name, scenario in self._scenarios.items()}
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What a resumed run must keep. It may add days and distributions."""
+        sampling = self._sampling
+        correlations = [sampling.correlation, sampling.factor_correlation]
+        return {**self._compiled.digests(), "the seed": sampling.seed, "the correlations": correlations}
+
+    def run(self, plans: Sequence[Floats], crew: Crew) -> list[dict[Case, Daily]]:
+        """Each plan's days; after a stop, those that were finished."""
+        done: dict[tuple[int, Case, int], Floats] = {}
+        with contextlib.suppress(Stopped):
+            sources = [self._sources(plan, crew) for plan in plans]
+            total, finished = sum(days.count for cases in sources for days in cases.values()), 0
+            crew.tell(Advanced("Simulating", "days", finished, total))
+            for place, figures in self._batches(plans, sources, crew):
+                done[place], finished = figures, finished + len(figures)
+                crew.tell(Advanced("Simulating", "days", finished, total))
+
+        def leading(plan: int, case: Case) -> list[Floats]:
+            return [done[place] for place in takewhile(done.__contains__, ((plan, case, k) for k in count()))]
+
+        return [
+            {
+                case: self._daily(case, np.vstack(parts))
+                for case in self._days
+                if (parts := leading(plan, case))
+            }
+            for plan in range(len(plans))
+        ]
+
+    def outcomes(self, days: Mapping[Case, Daily], investment: float, plan: str) -> tuple[Outcome, ...]:
+        level = self._sampling.cvar_level
+        outcomes = tuple(Outcome.of(*case, daily, investment, level) for case, daily in days.items())
+        for outcome in outcomes:
+            if outcome.infeasible_days:
+                logger.warning(
+                    "%s cannot be operated on %d of %d days of %s in scenario %r, so it has no cost there",
+                    *(plan, outcome.infeasible_days, outcome.days, outcome.distribution, outcome.scenario),
+                )
+        return outcomes
+
+    def _program(self, scenario: Subproblem) -> Program:
+        """A program is exact only in its box, so that is widened to hold every day."""
+        box, faults, origin = scenario.program.support, Faults(), self._compiled.study.origin
+        lower, upper = box.lower, box.upper
+        for days in (self._days[scenario.name, name] for name in self._sampling.distributions):
+            with faults.gather(
+                f"scenario {scenario.name!r}, {days.distribution}", origin.file if origin else None
+            ):
+                batches = {"worst-case": (), "beta": [0], "uniform": [0]}.get(days.family)
+                for points in map(days.batch, days.batches if batches is None else batches):
+                    lower, upper = (
+                        np.minimum(lower, points.min(axis=0)),
+                        np.maximum(upper, points.max(axis=0)),
+                    )
+        faults.raise_any()
+        is_wider = (lower < box.lower).any() or (upper > box.upper).any()
+        program = (
+            scenario.model.compile(attrs.evolve(box, lower=lower, upper=upper))
+            if is_wider
+            else scenario.program
+        )
+        return attrs.evolve(program, columns={}, rows={})
+
+    def _sources(self, plan: Floats, crew: Crew) -> dict[Case, Days]:
+        if "worst-case" not in self._sampling.distributions:
+            return self._days
+        found = self._evaluated(plan, crew).scenarios
+        if lacking := [name for name, scenario in found.items() if not scenario.worst_case]:
+            logger.warning("worst-case is left out for %s: none was found in time", ", ".join(lacking))
+        return {
+            case: attrs.evolve(days, worst=found[days.scenario].worst_case)
+            for case, days in self._days.items()
+            if days.family != "worst-case" or days.scenario not in lacking
+        }
+
+    def _evaluated(self, plan: Floats, crew: Crew) -> Result:
+        key, stop = f"worst case {self._compiled.study.settings} {plan.tolist()}", crew.pool.stop
+        if entry := crew.journal and crew.journal.get(key):
+            return structured(entry.value, Result)
+        stop.check()
+        result = evaluate(
+            self._compiled, self._compiled.first_stage.plan(plan), workers=crew.workers, stop=stop
+        )
+        stop.check()
+        if result.status != "optimal":
+            logger.warning(
+                "the search for the worst case ended as %s; there may be a worse one", result.status
+            )
+        if crew.journal:
+            crew.journal.put(key, result.to_dict())
+        return result
+
+    def _batches(
+        self, plans: Sequence[Floats], sources: Sequence[Mapping[Case, Days]], crew: Crew
+    ) -> Iterator[tuple[tuple[int, Case, int], Floats]]:
+        # First batches first, so that a stop leaves some days of every case.
+        places = [
+            (p, case, k) for p, cases in enumerate(sources) for case in cases for k in cases[case].batches
+        ]
+        places.sort(key=lambda place: place[2])
+        journal, settings, left = crew.journal, self._compiled.study.settings, []
+
+        def key(plan: int, case: Case, index: int) -> str:
+            content = plans[plan].tobytes() + sources[plan][case].batch(index).tobytes()
+            return (
+                f"days {case} {index} {sources[plan][case].size(index)} {hashlib.sha256(content).hexdigest()}"
+            )
+
+        for place in places:
+            if entry := journal and journal.get(key(*place)):
+                yield place, entry.arrays["figures"]
+            else:
+                left.append(place)
+        calls = (
+            ((p, case, k), (self._programs[case[0]], plans[p], sources[p][case], k, settings))
+            for p, case, k in left
+        )
+        for place, figures in crew.pool.run(_operate_batch, calls):
+            if journal:
+                journal.put(key(*place), arrays={"figures": figures})
+            yield place, figures
+
+    def _daily(self, case: Case, figures: Floats) -> Daily:
+        scenario = self._scenarios[case[0]]
+        if (shortfall := scenario.program.shortfall) is None:
+            return Daily(figures[:, 0], None, None)
+        demand = shortfall.demand_offset + shortfall.demand @ average_point(scenario.uncertainty)
+        unserved = np.where(figures[:, 1] > _NOISE, figures[:, 1], 0.0)
+        return Daily(figures[:, 0], unserved, unserved > self._sampling.shed_threshold * max(demand, 0.0))
+
+
+def _operate_batch(
+    site: Site, program: Shared[Program], plan: Floats, days: Days, index: int, settings: Settings
+) -> Floats:
+    solver = Solver(settings.solver, settings.solver_options, site.stop)
+    return operate_days(program.value, plan, days.batch(index), solver)

@@ -47,7 +47,7 @@ def flatten_linopy(model: "linopy.Model", offset: float = 0.0) -> FlatModel:
     matrices = model.matrices  # rebuilt at each access
     kinds, sense = np.asarray(matrices.vtypes), np.asarray(matrices.sense)
     right = np.asarray(matrices.b, dtype=float)
-    # linopy gives its matrices in the units that it scales for a solver; the plan and the point need the user's.
+    # The matrices come scaled for a solver, but the plan and the point must be in the user's units.
     units = matrices.var_scaling
     matrix = sp.csr_array((0, len(units))) if matrices.A is None else matrices.A @ sp.diags_array(units)
     lower, upper, binary = matrices.lb / units, matrices.ub / units, kinds == "B"

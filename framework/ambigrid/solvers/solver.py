@@ -4,6 +4,7 @@ import attrs
 
 from ambigrid.solvers.base import LinearModel
 from ambigrid.solvers.highs import HighsModel
+from ambigrid.solvers.pyomo_model import PyomoModel
 from ambigrid.solvers.stop import Stop
 
 
@@ -17,4 +18,6 @@ class Solver:
 
     def model(self) -> LinearModel:
         """An empty model. Raises `InputError` if the solver is missing or rejects an option."""
-        return HighsModel(self.stop, self.options)
+        if self.name == "highs":
+            return HighsModel(self.stop, self.options)
+        return PyomoModel(self.name, self.stop, self.options)

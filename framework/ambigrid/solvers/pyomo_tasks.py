@@ -1,0 +1,56 @@
+"""What is sent to the process that runs Pyomo, and what comes back."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid.arrays import Bools, Floats, Sparse
+
+Outcome: TypeAlias = Literal["optimal", "time_limit", "infeasible", "other"]
+
+
+@attrs.define(eq=False)
+class Arrays:
+    """min cost'x, with row_lower <= matrix x <= row_upper and bounds on x."""
+
+    cost: Floats = attrs.field(factory=lambda: np.empty(0))
+    lower: Floats = attrs.field(factory=lambda: np.empty(0))
+    upper: Floats = attrs.field(factory=lambda: np.empty(0))
+    integer: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
+    matrix: Sparse = attrs.field(factory=lambda: sp.csr_array((0, 0)))
+    row_lower: Floats = attrs.field(factory=lambda: np.empty(0))
+    row_upper: Floats = attrs.field(factory=lambda: np.empty(0))
+
+
+@attrs.frozen(eq=False)
+class Task:
+    solver: str
+    options: Mapping[str, object]
+    model: Arrays
+    gap: float = 0.0
+    absolute_gap: float = 1e-6
+    strict: bool = False
+    seconds: float = math.inf
+
+
+@attrs.frozen(eq=False)
+class Reply:
+    #: "infeasible" is only the solver's word: some use it for unbounded models too.
+    outcome: Outcome
+    #: The solver's own account, for messages.
+    detail: str = ""
+    #: The solver's dual bound; of use only if there are integer columns.
+    bound: float = -math.inf
+    values: Floats | None = None
+    duals: Floats | None = None
+
+
+@attrs.frozen
+class Search:
+    """Asks which of these solvers are installed."""
+
+    solvers: tuple[str, ...]

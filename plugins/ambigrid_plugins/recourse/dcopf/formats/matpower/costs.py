@@ -46,7 +46,7 @@ def cost_of(row: Sequence[float], low: float, high: float, segments: int | None,
 
 def _polynomial(terms: Floats, low: float, high: float, segments: int | None, load: float) -> Cost:
     if len(terms) <= 2:
-        *_, per_mwh, per_h = 0.0, 0.0, *terms.tolist()
+        per_mwh, per_h = np.append([0.0, 0.0], terms)[-2:].tolist()
         return Cost(per_mwh, per_h)
     _check_finite(low, high)
     probe = np.linspace(low, high, 101)

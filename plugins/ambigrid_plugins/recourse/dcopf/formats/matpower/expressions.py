@@ -213,8 +213,10 @@ class Parser:
             usual = np.bincount(widths).argmax()
             odd = int((widths != usual).argmax())
             raise refusal(f"this row has {widths[odd]} columns, but others have {usual}", lines[odd])
-        padded = [[*row, *[math.nan] * (width - len(row))] for row in rows]
-        return Matrix(np.array(padded, dtype=float).reshape(len(rows), width), lines)
+        values = np.full((len(rows), width), math.nan)
+        for at, row in enumerate(rows):
+            values[at, : len(row)] = row
+        return Matrix(values, lines)
 
     def _row(self) -> Matrix:
         elements = []

@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Token(NamedTuple):
     line: int
     #: Whether white space comes before it, which separates elements in a matrix.
     spaced: bool = True
-    numbers: tuple[float, ...] = ()
+    numbers: Sequence[float] = ()
 
 
 class Statement(NamedTuple):
@@ -110,11 +111,11 @@ def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
         raise refusal("this block comment is never closed", opened[0])
 
 
-def _plain_row(line: str) -> tuple[float, ...]:
+def _plain_row(line: str) -> Sequence[float]:
     """The quick way through nearly every line of a case."""
     if len(line) <= _LONGEST_PLAIN_ROW and (match := _PLAIN_ROW.fullmatch(line)):
         with suppress(ValueError):
-            return tuple(map(float, match[1].replace(",", " ").split()))
+            return array("d", map(float, match[1].replace(",", " ").split()))
     return ()
 
 

@@ -11,19 +11,24 @@ from ambigrid.engine.dispatch import InfeasiblePoint
 from ambigrid.engine.grid import Grid
 from ambigrid.engine.pricing import Findings, generate_columns
 from ambigrid.interfaces.plugin import Specimen
-from ambigrid.program import FirstStage, Periods, compile_linopy
+from ambigrid.interfaces.recourse import Diagram, Edge, Node
+from ambigrid.program import FirstStage, Periods, Shortfall, compile_linopy
 from ambigrid.solvers import Stopped
 
 __all__ = [
+    "Diagram",
+    "Edge",
     "Findings",
     "FirstStage",
     "Floats",
     "Grid",
     "InfeasiblePoint",
     "InnerLoop",
+    "Node",
     "Periods",
     "Prices",
     "ScenarioBounds",
+    "Shortfall",
     "Specimen",
     "Stopped",
     "Subroutine",

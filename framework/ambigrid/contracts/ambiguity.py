@@ -86,24 +86,9 @@ def form_is_additive(form: Form) -> None:
     for index, cell in enumerate(form.cells):
         if not cell.cost_weight >= 0:
             raise Breach(f"cell {index} has the cost weight {cell.cost_weight}", "make it zero or more")
-        axes = reference.axes(cell)
-        first = np.array([axis[0] for axis in axes])
-        if unbounded := sorted(cell.features(first).keys() - form.bounds.keys()):
+        if unbounded := sorted(cell.features(cell.levels[0]).keys() - form.bounds.keys()):
             raise Breach(f"the feature {unbounded[0]!r} has no bounds", "add it to Form.bounds")
-        base = _terms(cell, first)
-        alone = [
-            {level: _terms(cell, _moved(first, k, level)) for level in axis} for k, axis in enumerate(axes)
-        ]
-        for point in itertools.product(*axes):
-            for name, value in _terms(cell, np.array(point)).items():
-                summed = base[name] + sum(alone[k][level][name] - base[name] for k, level in enumerate(point))
-                if not (np.isfinite(value).all() and np.allclose(value, summed, rtol=1e-8, atol=1e-7)):
-                    raise Breach(
-                        f"{name} of cell {index} is {shown(value)} at {shown(point)}, but its coordinates "
-                        f"add up to {shown(summed)}",
-                        "write it as a finite sum of terms in one coordinate each: no product, maximum or "
-                        "2-norm across coordinates, and no division by a width of zero",
-                    )
+        _require_sums(cell, index)
 
 
 @_on_each_form
@@ -177,10 +162,36 @@ def levels_suffice(form: Form) -> None:
             )
 
 
+def _require_sums(cell: Cell, index: int) -> None:
+    terms = {point: _terms(cell, np.array(point)) for point in itertools.product(*reference.axes(cell))}
+    first, base = next(iter(terms.items()))
+    for point, own in terms.items():
+        if _sizes(own) != _sizes(base):
+            raise Breach(
+                f"cell {index} has other features or conditions at {shown(point)} than at {shown(first)}",
+                "return the same names and lengths at every point of a cell, with zeros if need be",
+            )
+    for point, own in terms.items():
+        alone = [terms[(*first[:k], level, *first[k + 1 :])] for k, level in enumerate(point)]
+        for name, value in own.items():
+            summed = base[name] + sum(moved[name] - base[name] for moved in alone)
+            if not (np.isfinite(value).all() and np.allclose(value, summed, rtol=1e-8, atol=1e-7)):
+                raise Breach(
+                    f"{name} of cell {index} is {shown(value)} at {shown(point)}, but its coordinates add "
+                    f"up to {shown(summed)}",
+                    "write it as a finite sum of terms in one coordinate each: no product, maximum or "
+                    "2-norm across coordinates, and no division by a width of zero",
+                )
+
+
 def _terms(cell: Cell, point: Floats) -> Mapping[str, Floats]:
     named = {f"the feature {name!r}": value for name, value in cell.features(point).items()}
     named["a condition"] = cell.conditions(point)
     return {name: np.ravel(value).astype(float) for name, value in named.items()}
+
+
+def _sizes(terms: Mapping[str, Floats]) -> list[tuple[str, int]]:
+    return [(name, len(value)) for name, value in terms.items()]
 
 
 def _moved(point: Floats, coordinate: int, value: float) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 
 from ambigrid.contracts.rules import Breach
+from ambigrid.cvar import Cvar
 from ambigrid.interfaces.plugin import Plugin, Specimen
 
-_RESERVED = {"plugin", "cvar_weight", "cvar_level"}
 _DECORATE = "decorate the class with @attrs.frozen, and declare each option as an annotated field"
 
 
@@ -20,8 +20,9 @@ def options_are_fields(kind: type[Plugin]) -> None:
         raise Breach(f"a study file cannot set {', '.join(sorted(stray))}", _DECORATE)
     if fields and kind.__setattr__ is not Specimen.__setattr__:
         raise Breach("the options can be changed during a run, though scenarios share them", _DECORATE)
+    wrapped = kind.section == "ambiguity" and kind is not Cvar
     for field in fields:
-        if field.alias in _RESERVED:
+        if field.alias == "plugin" or (wrapped and field.alias in ("cvar_weight", "cvar_level")):
             raise Breach(f"the key {field.alias!r} means something else in a study", "rename the option")
         if field.type is None:
             raise Breach(f"the option {field.alias!r} has no type to check a study's value by", _DECORATE)

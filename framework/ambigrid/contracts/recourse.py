@@ -145,13 +145,17 @@ def cost_agrees_with_duals(subject: Subject) -> None:
 
 
 def reports_work(subject: Subject) -> None:
-    """`facts` gives texts, `readings` a dataset, and every edge of a `diagram` joins two of its nodes."""
+    """`facts` and `cautions` give texts, `readings` a dataset, and a `diagram`'s edges join its nodes."""
     model, program = subject.model, subject.program
     if not all(isinstance(text, str) for text in model.facts().values()):
         raise Breach("facts gave something other than text", "return a few words for each topic")
     plan, g = next(pair for pair in subject.costs if pair[1].min() < math.inf)
     operation = Dispatch(program, Solver()).operate(plan, subject.points[g.argmin()])
-    if not isinstance(model.readings(program, program.first_stage.plan(plan), operation), xr.Dataset):
+    day = program, program.first_stage.plan(plan), operation
+    cautions = model.cautions(*day)
+    if isinstance(cautions, str) or not all(isinstance(text, str) for text in cautions):
+        raise Breach("cautions gave something other than texts", "return a list of sentences, or none")
+    if not isinstance(model.readings(*day), xr.Dataset):
         raise Breach(
             "readings gave no xarray.Dataset", "return one, such as program.labelled(operation.values)"
         )

@@ -41,7 +41,7 @@ def makes_progress(selector: ScenarioSelector) -> None:
         run = Run(case, selector=selector).by(lambda p, ledger: decompose(p, ledger, InnerLoop(), GAP / 2))
         with trying(case.title):
             run.audit()
-            run.require_closed("select at least one candidate in every call")
+            run.require_closed("select at least one candidate in every call, and drop only idle points")
 
 
 def _offers() -> Iterator[tuple[str, tuple[Candidate, ...]]]:

@@ -79,6 +79,10 @@ BROKEN = {
         changed(bounds=lambda known: {"more": (0, 1)}),
         *("form_is_additive", "'mean' has no bounds", "Form.bounds"),
     ),
+    "feature that comes and goes": (
+        lambda known: with_feature(known, lambda d: d[d > 0], (0, 99)),
+        *("form_is_additive", "other features or conditions at", "same names and lengths"),
+    ),
     "start outside": (
         changed(start=lambda known: {Atom(known.support_max): 1.0}),
         *("start_is_a_member", "E[mean][0] is 100, outside 50 to 65", "choose a start"),

@@ -57,6 +57,11 @@ def test_options_must_be_typed_frozen_fields(kind, seen):
     assert_fails(kind, "options_are_fields", seen, "@attrs.frozen")
 
 
+def test_an_option_cannot_take_a_key_of_the_study():
+    kind = attrs.make_class("Made", {"plugin": attrs.field(type=str)}, bases=(First,), frozen=True)
+    assert_fails(kind, "options_are_fields", "'plugin' means something else", "rename")
+
+
 def test_a_required_option_without_a_specimen_fails_rather_than_skips():
     assert_fails(First, "has_a_specimen", "none of its mathematics was checked", "ambigrid_specimens")
 

@@ -5,7 +5,7 @@ import pytest
 from ambigrid import Factor, RecourseModel
 from ambigrid.contracts import check_plugin
 from ambigrid.contracts.programs import Supply
-from ambigrid.toolkit import Specimen
+from ambigrid.toolkit import Diagram, Edge, Node, Specimen
 from support.contracts import assert_fails, outcome
 
 FACTS = {"demand": Factor(40, 150)}
@@ -91,6 +91,20 @@ BROKEN = {
 @pytest.mark.parametrize(("model", "rule", "seen", "mend"), BROKEN.values(), ids=BROKEN)
 def test_broken_model_fails(model, rule, seen, mend):
     assert_fails(model, rule, seen, mend)
+
+
+@pytest.mark.parametrize(
+    ("method", "value", "seen", "mend"),
+    [
+        ("facts", {"ovens": 3}, "facts gave", "a few words"),
+        ("cautions", "one sentence", "cautions gave", "list of sentences"),
+        ("readings", {}, "readings gave", "program.labelled"),
+        ("diagram", Diagram((Node("a"),), (Edge("ab", "a", "b"),)), "ends at 'b'", "add a Node"),
+    ],
+)
+def test_a_report_that_cannot_be_shown_fails(method, value, seen, mend):
+    model = type("Made", (Supply,), {method: lambda *_: value})()
+    assert_fails(model, "reports_work", seen, mend)
 
 
 def test_true_capabilities_pass():

@@ -18,7 +18,8 @@ EXISTING = [f"B{bus},{bus},50,200,0.95,0.95,0.001" for bus in (15, 42, 59, 80, 1
 CANDIDATES = [f"CB{bus},{bus},100,400,0.95,0.95,0.001,6000" for bus in (11, 32, 54, 90, 112)]
 
 
-def timed_solve(title: str, study: Path, *settings: str) -> float:
+def timed_solve(title: str, study: Path, *settings: str) -> float | None:
+    """The seconds until the gap is proven; None if it is not."""
     command = [sys.executable, "-m", "ambigrid", "solve", str(study), "--json"]
     command += [word for setting in settings for word in ("--set", setting)]
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile("w+") as log:
@@ -36,7 +37,7 @@ def timed_solve(title: str, study: Path, *settings: str) -> float:
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"{title}: {result['status']}, gap {gap}, {seconds:.1f} s, {megabytes:.0f} MB")
     print(f"  builds {', '.join(result['plan'] or ['nothing'])}")
-    return seconds
+    return seconds if result["status"] == "optimal" else None
 
 
 def main(name: str = "d8", time_limit: str = "900") -> None:
@@ -48,7 +49,10 @@ def main(name: str = "d8", time_limit: str = "900") -> None:
         candidates.write_text("\n".join([f"{COLUMNS},cost", *CANDIDATES]))
         tables = f"recourse.storage={existing}", f"recourse.candidate_storage={candidates}"
         with_storage = timed_solve(f"{name} with storage", study, limit, *tables)
-    print(f"storage takes {with_storage / plain:.2f} times as long")
+    if plain and with_storage:
+        print(f"storage takes {with_storage / plain:.2f} times as long")
+    else:
+        print("no ratio: a run stopped before its gap was proven")
 
 
 if __name__ == "__main__":

@@ -49,14 +49,14 @@ def _check_header(table: Table, schema: Schema, faults: Faults) -> list[str]:
 
 
 def _misspelling_of(heading: str, names: list[str]) -> str | None:
-    """The name that differs from the heading by a slip, or only by its unit."""
+    """The name that differs from the heading by a slip, by its unit, or by more words."""
 
-    def stem(name: str) -> list[str]:
+    def words(name: str) -> set[str]:
         first, *rest = name.split("_")
-        return [first, *(word for word in rest if word not in _UNITS)]
+        return {first, *rest} - (_UNITS - {first})
 
     close = difflib.get_close_matches(heading, names, n=1, cutoff=0.8)
-    return next(iter(close + [name for name in names if stem(name) == stem(heading)]), None)
+    return next(iter(close + [name for name in names if words(heading) <= words(name)]), None)
 
 
 def _cells(table: Table, column: Column, faults: Faults) -> "pd.Series | Floats":

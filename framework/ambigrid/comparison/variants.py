@@ -114,7 +114,7 @@ def _benchmarks(compiled: CompiledStudy, own: str) -> Iterator[Variant]:
             logger.warning("the %s plan is left out: it needs %s for every factor", name, fact)
         elif name != own:
             scenarios = tuple(attrs.evolve(scenario, ambiguity=None) for scenario in study.scenarios)
-            chosen = Registry.installed().find("ambiguity", name)()
+            chosen: AmbiguitySet = Registry.installed().make(AmbiguitySet, name)
             yield Variant(name, attrs.evolve(study, ambiguity=chosen, scenarios=scenarios))
 
 

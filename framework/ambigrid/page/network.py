@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from ambigrid.explanation.result import View
 from ambigrid.interfaces.recourse import Diagram, Edge
-from ambigrid.page.style import BLUE, GREY, INK, ORANGE, VERMILION, figure, hover, text
+from ambigrid.page.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, figure, hover, text
 
 #: The loading from which a line counts as congested, and the shedding that counts as any.
 FULL, SOME = 0.999, 1e-4
@@ -49,15 +49,15 @@ def network_figure(view: View, diagram: Diagram, plan: Mapping[str, float]) -> A
     nodes = points("Bus", list(places), color=INK, size=8 if small else 4)
     nodes.update(showlegend=False, **hover([about_node(node) for node in places]))
     if small:
-        nodes.update(mode="markers+text", text=[text(node) for node in places], textposition="top center")
+        nodes.update(mode="markers+text", text=[text(node) for node in places], textposition="top right")
     sites = [node.name for node in diagram.nodes if any(name in plan for name in node.decisions)]
     shedding = [node for node in places if shed.get(node, 0) > SOME]
     unseen = {"mode": "markers", "marker": {"opacity": 0}, "showlegend": False}
     traces = [
         lines("Existing", [edge for edge in present if edge.name not in plan], color=GREY, width=1.2),
-        lines("Built", built, color=BLUE, width=6),
+        lines("Built", built, color=SKY, width=7),
         lines("At its limit", full, color=VERMILION, width=2.5, dash="4px,2px"),
-        points("Built here", sites, color=BLUE, symbol="square", size=16),
+        points("Built here", sites, color=SKY, symbol="square", size=16),
         points("Load shed", shedding, color=ORANGE, symbol="triangle-down", size=18 if small else 12),
         nodes,
         go.Scatter(**_xy([middle(e) for e in present]), **unseen, **hover([about_edge(e) for e in present])),
@@ -70,7 +70,9 @@ def network_figure(view: View, diagram: Diagram, plan: Mapping[str, float]) -> A
         style = {"font": {"color": BLUE, "size": 11}, "bgcolor": "rgba(255,255,255,0.8)", "borderpad": 0}
         drawn.add_annotation(x=x, y=y, text=name, showarrow=False, yshift=12, **style)
     return (
-        drawn.update_xaxes(visible=False).update_yaxes(visible=False).update_layout(margin={"l": 24, "r": 24})
+        drawn.update_xaxes(visible=False)
+        .update_yaxes(visible=False)
+        .update_layout(margin={"l": 16, "r": 48 if small else 16, "b": 16})
     )
 
 

@@ -11,7 +11,9 @@ from ambigrid.page.network import SOME
 from ambigrid.page.style import (
     BLUE,
     GREY,
+    INK,
     ORANGE,
+    SKY,
     VERMILION,
     Panel,
     by_rows,
@@ -20,21 +22,24 @@ from ambigrid.page.style import (
     period_ticks,
     text,
 )
-from ambigrid.results import Day, Result
+from ambigrid.results import Bounds, Day, Result
 
 MOST_DAYS = 30
 _MOST_ROWS = 10
 _MOST_OMISSIONS = 25
 #: Each reading that gets a heat map: its title, the format of its numbers, and its darkest colour.
 _HEAT_MAPS = {
-    "loading": ("Most loaded lines, expected share of their limit", ".0%", VERMILION),
-    "price": ("Dearest buses, expected price per MWh", ",.4~r", BLUE),
-    "shed": ("Buses that shed most, expected MW", ",.3~r", "#9a6700"),
+    "loading": ("Most loaded lines", ".0%", "#ee8f45"),
+    "price": ("Highest prices per MWh", ",.3~r", SKY),
+    "shed": ("Most load shed, in MW,", ",.2~r", ORANGE),
 }
 
 
 def bounds_panels(result: Result) -> Iterator[Panel]:
-    moments = [*(result.history or result.iterations), result]
+    moments = [
+        *(result.history or result.iterations),
+        Bounds(result.seconds, result.lower_bound, result.upper_bound),
+    ]
     traces = []
     for key, name, line, symbol in (
         ("upper_bound", "Best plan costs at most", {"color": VERMILION}, "triangle-down"),
@@ -50,7 +55,9 @@ def bounds_panels(result: Result) -> Iterator[Panel]:
         drawn = figure(traces, "Seconds", "Total cost").update_layout(showlegend=True)
         bounds = tuple(bound for trace in traces for bound in trace.y)
         if 0 < 10 * min(bounds) < max(bounds):
-            drawn.update_yaxes(type="log", title_text="Total cost (log scale)")
+            drawn.update_yaxes(
+                type="log", dtick="D2", minorloglabels="complete", title_text="Total cost (log scale)"
+            )
         yield Panel("Bounds over time", drawn)
 
 
@@ -85,7 +92,9 @@ def worst_day_panels(scenario: str, days: Sequence[Day], view: View | None) -> I
                 traces.append(trace.update(name="Other days", legendgroup="days", opacity=0.5))
                 trace.update(showlegend=day is others[0])
         drawn = figure(traces, "Period", text(factor)).update_xaxes(**period_ticks(len(periods)))
-        yield Panel(f"Worst days of {factor} in {scenario}", drawn.update_layout(legend_traceorder="normal"))
+        yield Panel(
+            f"{factor} on the worst days in {scenario}", drawn.update_layout(legend_traceorder="normal")
+        )
 
 
 def omission_panels(omissions: Sequence[Omission]) -> Iterator[Panel]:
@@ -128,10 +137,10 @@ def reading_panel(scenario: str, view: View, name: str) -> Iterator[Panel]:
             showscale=count > 6,
             colorbar={"thickness": 10, "tickformat": digits, "outlinecolor": GREY},
             texttemplate=f"%{{z:{digits}}}" if count <= 6 else "",
-            textfont={"size": 11},
+            textfont={"size": 11, "color": INK},
             hovertemplate=f"%{{z:{digits}}} in period %{{x}}<extra></extra>",
             xgap=int(count <= 48),
             ygap=1,
         )
         drawn = by_rows([cells], [str(item) for item in table.index], "Period", 24).update_layout(shapes=[])
-        yield Panel(f"{title}, in {scenario}", drawn.update_xaxes(**period_ticks(count)))
+        yield Panel(f"{title} in {scenario}", drawn.update_xaxes(**period_ticks(count)))

@@ -50,7 +50,7 @@ def cost_panels(scenario: str, outcomes: Sequence[Outcome]) -> Iterator[Panel]:
         style = {**marker, "size": 9, "line": {"color": INK, "width": 1}}
         told = hover([f"{name} {money(cost)}" for cost in costs])
         traces.append(go.Scatter(x=costs, y=rows, mode="markers", name=name, marker=style, **told))
-    drawn = by_rows(traces, [outcome.distribution for outcome in shown], "Operating cost of a day", 44)
+    drawn = by_rows(traces, [outcome.distribution for outcome in shown], "Operating cost", 44)
     yield Panel(f"Cost of a day in {scenario}", drawn.update_layout(barmode="overlay"))
 
 
@@ -83,15 +83,15 @@ def comparison_panels(comparison: Comparison, scenario: str, key: str) -> Iterat
         traces += [trace.update(cliponaxis=False, **hover(told))] if known else []
     if traces:
         measure = "Mean total cost" if is_cost else "Days that shed load"
-        drawn = by_rows(traces, [entry.label for entry in comparison.runs], measure, 52)
+        drawn = by_rows(traces, [entry.label for entry in comparison.runs], measure, 60)
         if not is_cost:
-            drawn.update_xaxes(tickformat=".2~%", rangemode="tozero")
+            drawn.update_xaxes(tickformat=".2~%", rangemode="tozero", autorangeoptions={"include": 0.01})
         yield Panel(f"{measure} in {scenario}", drawn.update_layout(showlegend=True))
 
 
 def pareto_panels(comparison: Comparison) -> Iterator[Panel]:
     points = comparison.trade_offs()
-    for across, up in islice(combinations(comparison.scenarios, 2), _MOST_PAIRS) if points else ():
+    for across, up in islice(combinations(comparison.scenarios, 2), _MOST_PAIRS) if len(points) > 1 else ():
         ordered, traces = sorted(points, key=lambda point: point.costs[across]), []
         for name, chosen, marker in (
             ("Not beaten", [p for p in ordered if p.on_front], {"color": BLUE, "size": 10}),

@@ -18,7 +18,7 @@ _SERIES = (
     (PURPLE, "x"),
     (INK, "triangle-down"),
 )
-_LABEL_WIDTH = 18
+_LABEL_WIDTH = 14
 
 
 @attrs.frozen
@@ -36,7 +36,7 @@ def text(words: object) -> str:
 
 def label(words: str) -> str:
     """A name for an axis or a legend, narrow enough for a phone."""
-    return "<br>".join(map(text, textwrap.wrap(words, _LABEL_WIDTH, max_lines=3, placeholder="…") or [""]))
+    return "<br>".join(map(text, textwrap.wrap(words, _LABEL_WIDTH, max_lines=4, placeholder="…") or [""]))
 
 
 def hover(lines: Sequence[Any]) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def figure(traces: Sequence[Any], x: str = "", y: str = "", height: int = 320) -
         "height": height,
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "margin": {"l": 8, "r": 16, "t": 8, "b": 8},
-        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "font": {"color": INK}},
         # A finger on a figure must scroll the page.
@@ -68,7 +68,7 @@ def figure(traces: Sequence[Any], x: str = "", y: str = "", height: int = 320) -
 
 def by_rows(traces: Sequence[Any], names: Sequence[str], x: str, row_height: int = 40) -> Any:
     """A figure whose traces have the positions of `names` as their y, the first at the top."""
-    drawn = figure(traces, x, height=100 + row_height * len(names))
+    drawn = figure(traces, x, height=110 + row_height * len(names))
     ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name) for name in names]}
     drawn.update_yaxes(**ticks, range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False)
     drawn.update_yaxes(ticklabelstandoff=6)

@@ -186,7 +186,7 @@ class Simulator:
         scenario = self._scenarios[case[0]]
         if (shortfall := scenario.program.shortfall) is None:
             return Daily(figures[:, 0], None, None)
-        demand = shortfall.demand_offset + shortfall.demand @ average_point(scenario.uncertainty)
+        demand = shortfall.demand_offset + float(shortfall.demand @ average_point(scenario.uncertainty))
         unserved = np.where(figures[:, 1] > _NOISE, figures[:, 1], 0.0)
         return Daily(figures[:, 0], unserved, unserved > self._sampling.shed_threshold * max(demand, 0.0))
 

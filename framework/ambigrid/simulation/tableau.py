@@ -36,7 +36,7 @@ class Tableau:
     @classmethod
     def at(cls, program: Program, plan: Floats, point: Floats) -> "Tableau | None":
         """None if the solver gives no usable basis at this point."""
-        rows, row_lower, row_upper = _distinct_rows(program, plan)
+        rows, row_lower, row_upper = distinct_rows(program, plan)
         count, width = len(row_lower), len(program.cost)
         if not (count and width):
             return None
@@ -86,7 +86,7 @@ class Tableau:
         return reduced
 
 
-def _distinct_rows(program: Program, plan: Floats) -> tuple[Sparse, Floats, Floats]:
+def distinct_rows(program: Program, plan: Floats) -> tuple[Sparse, Floats, Floats]:
     """[W B] and its bounds, with rows that differ only in sign and bounds made one.
 
     With the plan fixed, two big-M inequalities thus become the equation that they stand for.

@@ -1,0 +1,1 @@
+from support.town import compiled_once, town  # noqa: F401

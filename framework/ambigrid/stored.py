@@ -10,15 +10,11 @@ import cattrs
 import numpy as np
 
 from ambigrid.arrays import Bools, Floats
-from ambigrid.engine.ledger import Ledger
 from ambigrid.errors import Fault, InputError
 from ambigrid.output.files import WriteError
 from ambigrid.output.folder import OutputFolder
 from ambigrid.results import read_json
-from ambigrid.run.job import Job, Standing
-from ambigrid.run.reporting import result_of
 from ambigrid.run.running import ResultNotSaved
-from ambigrid.study.compiling import CompiledStudy
 
 FORMAT = 1
 FILES = {"simulate": "simulation.json", "compare": "comparison.json", "explain": "explanation.json"}
@@ -65,11 +61,6 @@ def publish(folder: OutputFolder, outcome: Any, tables: Mapping[str, str]) -> No
         failure = ResultNotSaved(str(error))
         failure.result = outcome
         raise failure from error
-
-
-def record_of(compiled: CompiledStudy, command: str) -> dict[str, Any]:
-    problem = compiled.problem()
-    return {**result_of(Job(compiled, problem, Ledger(problem)), Standing()).run, "command": command}
 
 
 def require_same_study(folder: Path, run: Mapping[str, Any]) -> None:

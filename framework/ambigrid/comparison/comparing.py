@@ -18,6 +18,7 @@ from ambigrid.events import Listener, Note
 from ambigrid.output.folder import open_folder
 from ambigrid.pools import open_pool
 from ambigrid.results import Result
+from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.outcome import Daily
 from ambigrid.simulation.progress import Advanced, announcer
@@ -25,7 +26,7 @@ from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulating import with_default
 from ambigrid.simulation.simulator import Case, Crew, Simulator
 from ambigrid.solvers import Stop
-from ambigrid.stored import publish, record_of, require_same_study
+from ambigrid.stored import publish, require_same_study
 from ambigrid.study.compiling import CompiledStudy
 from ambigrid.study.model import Study
 from ambigrid.tables import csv_text

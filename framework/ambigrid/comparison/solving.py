@@ -10,9 +10,10 @@ from ambigrid.errors import InputError
 from ambigrid.pools import Shared, Site
 from ambigrid.program import Plan
 from ambigrid.results import Result
+from ambigrid.run.reporting import record_of
 from ambigrid.simulation.simulator import Crew
 from ambigrid.solvers import Stopped
-from ambigrid.stored import record_of, structured
+from ambigrid.stored import structured
 from ambigrid.study.compiling import CompiledStudy
 
 #: Only the latest starts are used, since each costs an evaluation.

@@ -15,11 +15,12 @@ from ambigrid.explanation.views import view_of
 from ambigrid.output.folder import open_folder
 from ambigrid.program import Plan
 from ambigrid.results import Result
+from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.days import worst_points
 from ambigrid.simulation.progress import Advanced, announcer
 from ambigrid.solvers import Solver, Stop, Stopped
-from ambigrid.stored import publish, record_of, require_same_study
+from ambigrid.stored import publish, require_same_study
 from ambigrid.study.compiling import CompiledStudy, compile_study
 from ambigrid.study.model import Study
 from ambigrid.tables import csv_text

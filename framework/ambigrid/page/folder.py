@@ -14,9 +14,10 @@ from ambigrid.explanation.result import Explanation
 from ambigrid.explanation.views import view_of
 from ambigrid.page.report import Report
 from ambigrid.results import Result, read_json
+from ambigrid.run.reporting import record_of
 from ambigrid.simulation.result import Simulation
 from ambigrid.solvers import Solver
-from ambigrid.stored import FILES, differences, record_of, require_same_study
+from ambigrid.stored import FILES, differences, require_same_study
 from ambigrid.study.compiling import CompiledStudy, compile_study
 from ambigrid.study.loading import load_study
 

@@ -8,13 +8,14 @@ from ambigrid.events import Listener
 from ambigrid.output.folder import open_folder
 from ambigrid.pools import open_pool
 from ambigrid.program import Plan
+from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.progress import announcer
 from ambigrid.simulation.result import Simulation
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulator import Crew, Simulator
 from ambigrid.solvers import Stop
-from ambigrid.stored import publish, record_of, require_same_study
+from ambigrid.stored import publish, require_same_study
 from ambigrid.study.compiling import CompiledStudy, compile_study
 from ambigrid.study.model import Study
 from ambigrid.tables import csv_text

@@ -107,7 +107,7 @@ def test_days_that_cannot_be_operated_are_counted_and_leave_no_mean(caplog):
 
 def test_a_users_model_and_a_certain_study_are_simulated(examples):
     study = examples / "newsvendor/study.toml"
-    plan = "ordered[1]=30"
+    plan = "ordered[1]=80,ordered[2]=30,ordered[3]=40"
     found = ambigrid_json("simulate", study, "--allow-code", "--build", plan, "--distribution", "samples")
     assert (found["results"][0]["days"], found["results"][0]["shed_probability"]) == (10, None)
     [certain] = ambigrid_json("simulate", examples / "garver/study.toml", "--build", "", "--days", 9)[

@@ -1,6 +1,8 @@
 import attrs
+import numpy as np
 
 from ambigrid import AmbiguitySet, Atom, Cell, Form, Uncertainty
+from ambigrid.coupling import zigzag
 
 
 @attrs.frozen
@@ -14,4 +16,16 @@ class FirstMoment(AmbiguitySet):
             cells=[Cell([known.support_min, known.support_max], features=lambda point: {"mean": point})],
             bounds={"mean": (known.mean_min, known.mean_max)},
             start={Atom(known.mean_middle): 1.0},
+            guesses=[_alternating(known)],
         )
+
+
+def _alternating(known: Uncertainty) -> dict[Atom, float]:
+    """Means at their highest, and days that swing between the support's ends from period to period."""
+    ends = np.array([known.support_min, known.support_max])
+    at_top = np.divide(
+        known.mean_max - ends[0], ends[1] - ends[0], out=np.zeros(known.size), where=ends[1] > ends[0]
+    )
+    turned = [period % 2 == 1 for count in known.factors.values() for period in range(count)]
+    masses, sides = zigzag([np.array([1 - share, share]) for share in at_top], turned)
+    return {Atom(ends[side, np.arange(known.size)]): mass for mass, side in zip(masses, sides, strict=True)}

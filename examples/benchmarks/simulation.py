@@ -19,6 +19,7 @@ from ambigrid.simulation.simulating import simulate
 from ambigrid.simulation.tableau import distinct_rows, packed, quiet_highs, solved
 
 STUDY = Path(__file__).parents[1] / "ieee118" / "d6.toml"
+DISTRIBUTIONS = "normal:0.95", "beta:4.5"
 PLAN = dict.fromkeys(["C1", "C6", "C8", "C10", "C13", "C19", "C25", "C28"], 1)
 
 
@@ -48,11 +49,9 @@ def holds_a_candidate(program: Program, rows: Sparse) -> Bools:
 
 def main(days: int) -> None:
     compiled = ambigrid.validate(ambigrid.load_study(STUDY))
-    sampling, seconds = Sampling(("normal:0.95", "beta:4.5"), days), {}
-    for workers in (1, 2):
-        began = time.perf_counter()
-        simulation = simulate(compiled, PLAN, sampling, workers=workers)
-        seconds[workers] = time.perf_counter() - began
+    sampling = Sampling(DISTRIBUTIONS, days)
+    simulation, on_two = (simulate(compiled, PLAN, sampling, workers=workers) for workers in (1, 2))
+    seconds = {1: simulation.seconds, 2: on_two.seconds}
     looping, error = 0.0, 0.0
     for scenario in compiled.scenarios:
         for distribution in sampling.distributions:
@@ -68,6 +67,11 @@ def main(days: int) -> None:
     print(f"simulate, two workers: {seconds[2]:.1f} s, {looping / seconds[2]:.1f} times as fast")
     print(f"two workers against one: {seconds[1] / seconds[2]:.2f} times as fast")
     print(f"greatest relative difference in a day's cost: {error:.1e}")
+    # Starting the second worker takes a good part of so short a run.
+    one, two = (
+        simulate(compiled, PLAN, Sampling(DISTRIBUTIONS, 10 * days), workers=n).seconds for n in (1, 2)
+    )
+    print(f"{10 * days:,} days each: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from ambigrid.simulation.working_set import WorkingSet
 from ambigrid.solvers import Solver
 
 #: Days are checked together in chunks that grow to this many, and to this many numbers.
-_CHUNK_DAYS, _CHUNK_NUMBERS = 64, 2_000_000
+_CHUNK_DAYS, _CHUNK_NUMBERS = 128, 2_000_000
 
 
 def operate_days(program: Program, plan: Floats, points: Floats, solver: Solver) -> Floats:

@@ -9,7 +9,7 @@ from ambigrid.simulation.tableau import Tableau, packed, quiet_highs, solved
 _PRIMAL_TOLERANCE = 1e-6
 _DUAL_TOLERANCE = 1e-7
 #: How many rows, and how many columns, one day may bring in at a time.
-_ADDED = 3
+_ADDED = 6
 
 
 class WorkingSet:

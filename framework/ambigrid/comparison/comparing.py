@@ -71,7 +71,7 @@ def compare(
         journal = folder.journal(work.simulator.identity) if folder else None
         work.run(Crew(pool, journal, announcer(on_event), workers), local=scheduler is None)
         entries = work.entries()
-        all_proven = all(entry.solution.status == "optimal" for entry in entries)
+        all_proven = sum(entry.solution.status == "optimal" for entry in entries) == len(work.studies)
         comparison = Comparison(
             status="interrupted" if stop.reason else "done" if all_proven else "incomplete",
             reference=work.own.label,
@@ -116,13 +116,22 @@ class _Work:
             for label, result in solve_wave(
                 studies, [plan for plan in starts if plan is not None], crew, local
             ):
-                self._solutions[label] = result
-                crew.tell(Note(f"{label}: {result.status} after {result.seconds:.1f} s"))
+                self._keep(label, result, crew)
                 crew.tell(Advanced("Solving", "runs", len(self._solutions), len(self._variants)))
             self._simulate([label for label in studies if label in self._solutions], crew)
 
     def entries(self) -> tuple[Entry, ...]:
         return tuple(self._entry(variant) for variant in self._variants if variant.label in self._solutions)
+
+    def _keep(self, label: str, result: Result | InputError, crew: Crew) -> None:
+        """A run without a solution, as where no plan is robust, must not cost the user the others."""
+        if isinstance(result, Result):
+            self._solutions[label] = result
+            crew.tell(Note(f"{label}: {result.status} after {result.seconds:.1f} s"))
+        elif label == self.own.label:
+            raise result
+        else:
+            logger.warning("the run %r is left out: %s", label, result)
 
     def _compile(self, variant: Variant) -> CompiledStudy:
         if not variant.reweighted:

@@ -58,7 +58,7 @@ class TradeOff:
 
 @attrs.frozen(kw_only=True)
 class Comparison:
-    """`status` is `incomplete` if some run did not prove its gap."""
+    """`status` is `incomplete` if some run did not prove its gap, or has no solution."""
 
     status: Literal["done", "incomplete", "interrupted"]
     #: The label of the study's own run, from which the `extra_` figures are measured.

@@ -22,8 +22,8 @@ _MOST_STARTS = 4
 
 def solve_wave(
     studies: Mapping[str, CompiledStudy], starts: Sequence[Plan], crew: Crew, local: bool
-) -> Iterator[tuple[str, Result]]:
-    """Results as they come, by label. A stop ends the wave early."""
+) -> Iterator[tuple[str, Result | InputError]]:
+    """Each run's result, or why it has none, as they come. A stop ends the wave early."""
     journal, calls = crew.journal, {}
     keys = {label: _key(compiled) for label, compiled in studies.items()}
     for label, compiled in studies.items():
@@ -31,15 +31,15 @@ def solve_wave(
             yield label, structured(entry.value, Result)
         else:
             unfinished = journal.get(f"start {label}") if journal else None
-            plans = [*starts, *([unfinished.value] if unfinished else [])]
+            plans = [*starts, *([unfinished.value] if unfinished and unfinished.value else [])]
             calls[label] = Shared(compiled.portable()), _allowed(compiled, plans)
     cores = max(1, (crew.workers or available_cores()) // max(1, len(calls))) if local else 1
     with contextlib.suppress(Stopped):
         for label, result in crew.pool.run(_solve, {label: (*call, cores) for label, call in calls.items()}):
-            if journal and result.plan is not None:
+            if journal and isinstance(result, Result):
                 journal.put(f"start {label}", result.plan)
-            if journal and result.status != "interrupted":
-                journal.put(keys[label], result.to_dict())
+                if result.status != "interrupted":
+                    journal.put(keys[label], result.to_dict())
             yield label, result
 
 
@@ -58,5 +58,10 @@ def _allowed(compiled: CompiledStudy, plans: Sequence[Plan]) -> list[Plan]:
     return allowed[-_MOST_STARTS:]
 
 
-def _solve(site: Site, compiled: Shared[CompiledStudy], starts: Sequence[Plan], cores: int) -> Result:
-    return solve(compiled.value, start=starts, stop=site.stop, workers=cores)
+def _solve(
+    site: Site, compiled: Shared[CompiledStudy], starts: Sequence[Plan], cores: int
+) -> Result | InputError:
+    try:
+        return solve(compiled.value, start=starts, stop=site.stop, workers=cores)
+    except InputError as error:
+        return error

@@ -10,7 +10,7 @@ from ambigrid.errors import Faults, InputError, did_you_mean
 
 #: Each family with a parameter: the open range of that, the range in words, and an example.
 _PARAMETERS = {
-    "normal": (0.0, 1.0, "the probability of falling inside the support, above 0 and below 1", 0.95),
+    "normal": (0.001, 1.0, "the probability of falling inside the support, above 0.001 and below 1", 0.95),
     "beta": (0.0, math.inf, "its shape, above 0", 4.5),
 }
 _FAMILIES = (*_PARAMETERS, "uniform", "samples", "worst-case")

@@ -15,7 +15,7 @@ from ambigrid.simulation.simulating import simulate
 from ambigrid.solvers import Stop
 from support.cli import ambigrid as command
 from support.cli import ambigrid_json
-from support.stock_model import future, stock_study
+from support.stock_model import Stock, future, stock_study
 from support.town import LINE_COST, day_cost, worst_cost
 
 FEW = Sampling("uniform", days=50)
@@ -129,6 +129,20 @@ def test_a_stop_keeps_the_studys_own_run_and_resume_starts_from_it(tmp_path, sta
     again = compare(two_futures(), FEW, resume=True, **options)
     assert len(starts) == 6
     assert (again.status, again.table().to_csv()) == ("done", resumed.table().to_csv())
+
+
+@attrs.frozen
+class Unbuildable(Stock):
+    def compile(self, support):
+        program = super().compile(support)
+        rule = {"matrix": [[1.0, 1.0]], "row_lower": [3], "row_upper": [3], "row_names": ("three lots",)}
+        return attrs.evolve(program, first_stage=attrs.evolve(program.first_stage, **rule))
+
+
+def test_a_run_without_a_solution_leaves_the_others(caplog):
+    found = compare(stock_study(), FEW, add={"none": stock_study(recourse=Unbuildable())}, workers=1)
+    assert (found.status, len(found.runs)) == ("incomplete", 3)
+    assert "the run 'none' is left out: no plan meets" in caplog.text
 
 
 def test_one_scenario_has_no_runs_alone_and_no_front():

@@ -178,7 +178,7 @@ def test_a_result_that_cannot_be_saved_is_still_printed(town, tmp_path, monkeypa
     ("option", "value", "cause"),
     [
         ("--distribution", "norml:0.9", "did you mean 'normal'"),
-        ("--distribution", "normal:1", "above 0 and below 1"),
+        ("--distribution", "normal:1", "and below 1"),
         ("--distribution", "normal", "normal:0.95"),
         ("--distribution", "beta:nan", "its shape"),
         ("--distribution", "uniform:2", "takes no parameter"),

@@ -17,6 +17,7 @@ __all__ = ["Factor", "Uncertainty"]
 logger = logging.getLogger(__name__)
 
 PerPeriod: TypeAlias = float | tuple[float, ...]
+_MOST_SAMPLES = 100_000
 _RANGES = (("support_min", "support_max"), ("mean_min", "mean_max"))
 
 
@@ -154,6 +155,8 @@ def _per_period(value: PerPeriod, size: int) -> Floats:
 def _days(samples: tuple[PerPeriod, ...], size: int) -> Floats:
     if not len(samples):
         raise InputError("must hold at least one day")
+    if len(samples) > _MOST_SAMPLES:
+        raise InputError(f"holds {len(samples):,} days, and the limit is {_MOST_SAMPLES:,}")
     faults, days = Faults(), []
     for number, day in enumerate(samples, start=1):
         with faults.gather(f"day {number}"):

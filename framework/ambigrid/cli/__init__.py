@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ambigrid.cli import commands
-from ambigrid.cli.guard import guarded
+from ambigrid.cli.guard import guarded, prompt_exit
 
 _FIRST = ("solve", "evaluate", "simulate", "compare", "report", "validate", "init")
 
@@ -26,7 +26,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    build_app()(prog_name="ambigrid")
+    with prompt_exit():
+        build_app()(prog_name="ambigrid")
 
 
 def _print_version(asked: bool) -> None:

@@ -131,7 +131,7 @@ class _Pruner:
     point leaves at most once, so the loop remains finite."""
 
     def __init__(self, scenario: Subproblem, block: Block, selector: ScenarioSelector) -> None:
-        self._block, self._selector = block, selector
+        self._ambiguity, self._block, self._selector = scenario.ambiguity, block, selector
         self._staying = set(scenario.ambiguity.with_siblings(scenario.ambiguity.start))
         self._slack_for: Counter[Atom] = Counter()
 
@@ -140,5 +140,7 @@ class _Pruner:
             self._slack_for[atom] = 0 if atom in masses else self._slack_for[atom] + 1
         offered = [Member(a, self._slack_for[a]) for a in self._block.atoms if a not in self._staying]
         leaving = {member.atom for member in self._selector.drop(offered) if member in offered}
+        # A point leaves all the cells that share it, or none.
+        leaving -= set(self._ambiguity.with_siblings(a for a in self._block.atoms if a not in leaving))
         self._block.drop(leaving)
         self._staying |= leaving

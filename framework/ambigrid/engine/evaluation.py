@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from functools import partial
 
 from ambigrid.arrays import Floats
 from ambigrid.engine.ledger import Ledger
@@ -37,5 +38,5 @@ def close_plan_gap(problem: Problem, plan: Floats, ledger: Ledger) -> None:
 
 
 def _one_round(bench: Workbench, plan: Floats, atoms: Iterable[Atom], tolerance: float) -> Findings:
-    worst = worsen(bench, plan, atoms, tolerance / 10)
+    worst = worsen(bench, partial(bench.dispatch.cost, plan), atoms, tolerance / 10)
     return generate_columns(bench, plan, [*atoms, *worst.distribution], 1, tolerance)

@@ -42,7 +42,7 @@ class Block:
 
     def __init__(self, model: LinearModel, plan: Ints, scenario: Subproblem) -> None:
         self._model, self._plan, self._scenario = model, plan, scenario
-        self._unit = _money_unit(scenario.program.cost)
+        self._unit = scenario.program.money_unit
         weight, ambiguity = scenario.weight * self._unit, scenario.ambiguity
         self._base = model.add_columns(1, weight, lower=-np.inf)
         self._above, self._below = (
@@ -133,9 +133,3 @@ class Master:
             return None
         prices = {name: block.prices(solution.values) for name, block in self.blocks.items()}
         return Trial(self._first_stage.tidy(solution.values[self._plan]), solution.objective, prices)
-
-
-def _money_unit(cost: Floats) -> float:
-    """A power of two near the typical cost, so that rows in money are as well scaled as the others."""
-    sizes = np.abs(cost[cost != 0])
-    return float(2 ** np.round(np.log2(sizes).mean())) if sizes.size else 1.0

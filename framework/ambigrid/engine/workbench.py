@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from ambigrid.arrays import Floats
@@ -13,6 +13,8 @@ from ambigrid.interfaces.oracle import Oracle, Search
 from ambigrid.solvers import Solver
 
 Tool = TypeVar("Tool")
+#: g for one plan.
+PointCost = Callable[[tuple[float, ...]], float]
 
 
 class Workbench:
@@ -56,6 +58,10 @@ class Workbench:
 
     def worst_case(self, plan: Floats, atoms: Iterable[Atom]) -> tuple[WorstCase, Prices]:
         """The worst distribution on these points and those of the set's start, with its prices."""
+        return self.worst_case_of(partial(self.dispatch.cost, plan), atoms)
+
+    def worst_case_of(self, cost: PointCost, atoms: Iterable[Atom]) -> tuple[WorstCase, Prices]:
+        """The same, with another way to compute g."""
         ambiguity = self.scenario.ambiguity
         atoms = ambiguity.with_siblings([*ambiguity.start, *atoms])
-        return self._moments.solve({atom: self.dispatch.cost(plan, atom.point) for atom in atoms})
+        return self._moments.solve({atom: cost(atom.point) for atom in atoms})

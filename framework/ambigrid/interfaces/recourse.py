@@ -1,8 +1,9 @@
 """The interface that says what is decided today, and what a day then costs."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import ClassVar
 
 import attrs
 import xarray as xr
@@ -49,6 +50,8 @@ class RecourseModel(Plugin):
     """The first stage, and the linear program g(x, xi) of one scenario."""
 
     section = "recourse"
+    #: Options that shape the first stage, so that no scenario may override them.
+    study_wide: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def layout(self) -> Layout:
@@ -65,6 +68,10 @@ class RecourseModel(Plugin):
     def explain_infeasible(self, program: Program, plan: Plan) -> str | None:
         """Why this plan admits no operation, in the model's own terms."""
         return None
+
+    def cautions(self, program: Program, plan: Plan, operation: Operation) -> Iterable[str]:
+        """What a user should know about this day before trusting its cost, a sentence each."""
+        return ()
 
     def readings(self, program: Program, plan: Plan, operation: Operation) -> xr.Dataset:
         """What a user wants to see of one day. By default: every variable."""

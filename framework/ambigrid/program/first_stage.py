@@ -39,6 +39,11 @@ class FirstStage:
     def size(self) -> int:
         return len(self.names)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether no column can vary continuously."""
+        return bool((self.integer | (self.lower == self.upper)).all())
+
     @cached_property
     def decisions(self) -> dict[str, list[int]]:
         """The columns of each decision."""

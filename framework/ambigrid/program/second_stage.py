@@ -60,6 +60,12 @@ class Program:
     slope_bounds: tuple[Floats, Floats] | None = None
     shortfall: Shortfall | None = None
 
+    @property
+    def money_unit(self) -> float:
+        """A power of two near the typical cost. Rows that count money in it are as well scaled as others."""
+        sizes = np.abs(self.cost[self.cost != 0])
+        return float(2 ** np.round(np.log2(sizes).mean())) if sizes.size else 1.0
+
     def shift(self, plan: Floats, point: Floats) -> Floats:
         """T x + B xi: what the plan and the point add to each row."""
         shift: Floats = self.plan_matrix @ plan + self.point_matrix @ point

@@ -1,7 +1,7 @@
 """The default back end: one persistent, warm-started HiGHS model."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import highspy
@@ -24,7 +24,7 @@ _LEAN_SEARCH = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 1,
 }
-_CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kObjectiveBound)
+_CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
 
 
 class HighsModel(LinearModel):
@@ -35,6 +35,8 @@ class HighsModel(LinearModel):
         self._has_integers = False
         self._configure(output_flag=False, **_LEAN_SEARCH)
         for name, value in options.items():
+            if name.endswith("_file"):
+                raise InputError(Fault("a study may not make the solver use files", f"solve.solver_options.{name}"))
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 cause = f"HiGHS has no such option, or does not accept the value {value!r}"
                 raise InputError(Fault(cause, f"solve.solver_options.{name}"))
@@ -52,11 +54,11 @@ class HighsModel(LinearModel):
             options.on_bound(objective)
         return Solution(objective, objective, np.array(solution.col_value), np.array(solution.row_dual))
 
-    def _run_lp(self) -> Status:
+    def _run_lp(self, answers: Container[Status] = ()) -> Status:
         # The limit of a linear program counts the time of all earlier runs too.
         self._configure(time_limit=self._highs.getRunTime() + self._stop.seconds_left)
         status = self._run()
-        if status not in _CONCLUSIVE:
+        if status not in _CONCLUSIVE and status not in answers:
             # A stale basis can fail, and presolve may not tell infeasible from unbounded: start afresh.
             self._highs.clearSolver()
             _, presolve = self._highs.getOptionValue("presolve")
@@ -88,6 +90,8 @@ class HighsModel(LinearModel):
             self._highs.cbMipImprovingSolution.unsubscribe(watcher.improved)
         if watcher.error:
             raise watcher.error
+        if status == Status.kUnboundedOrInfeasible:
+            status = self._unbounded_or_infeasible()
         info = self._highs.getInfo()
         if status in _CONCLUSIVE and options.on_bound and math.isfinite(info.mip_dual_bound):
             options.on_bound(info.mip_dual_bound)
@@ -96,6 +100,14 @@ class HighsModel(LinearModel):
         solution = self._highs.getSolution()
         values = np.array(solution.col_value if solution.value_valid else [])
         return Solution(info.objective_function_value, info.mip_dual_bound, values, np.empty(0))
+
+    def _unbounded_or_infeasible(self) -> Status:
+        """Presolve may not know which. Without costs, only infeasibility remains."""
+        columns, cost = np.arange(self.column_count), np.array(self._highs.getLp().col_cost_)
+        self.set_costs(columns, 0.0)
+        status = self._run()
+        self.set_costs(columns, cost)
+        return Status.kUnbounded if status == Status.kOptimal else status
 
     def _run(self) -> Status:
         failed = self._highs.run() == highspy.HighsStatus.kError

@@ -1,5 +1,6 @@
 """From a study's document to a `Study`, with all of its faults told at once."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -106,6 +107,10 @@ class _Reader:
         if not own:
             return None
         shared = base.get("plugin", DEFAULTS[section])
+        with contextlib.suppress(InputError):
+            for key in getattr(self._registry.find(section, str(shared)), "study_wide", ()):
+                if key in own:
+                    self._fault("a scenario may not change this: one plan serves them all", f"{label}, {section}.{key}")
         foreign = foreign_options(section, shared, own.get("plugin", shared), self._registry)
         try:
             return self._plugin(section, merged({k: v for k, v in base.items() if k not in foreign}, own))

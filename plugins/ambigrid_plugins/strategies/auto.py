@@ -2,6 +2,7 @@ import attrs
 
 from ambigrid import InputError, Ledger, MasterStrategy, Problem, Registry
 from ambigrid.arrays import Floats
+from ambigrid.engine.periodic.stages import why_no_stages
 
 # Up to this size, one master over all points is quicker than any loop round it.
 _SMALL_MASTER_COLUMNS = 2_000
@@ -38,12 +39,19 @@ def _choose(problem: Problem, ledger: Ledger) -> MasterStrategy:
 
 
 def _preferences(problem: Problem) -> list[tuple[str, str]]:
-    counts = [scenario.ambiguity.count(_FEW_POINTS) for scenario in problem.scenarios]
-    columns = sum(count * len(s.program.cost) for count, s in zip(counts, problem.scenarios, strict=True))
-    sets = [scenario.ambiguity for scenario in problem.scenarios]
-    preferences = []
+    scenarios, preferences = problem.scenarios, []
+    counts = [scenario.ambiguity.count(_FEW_POINTS) for scenario in scenarios]
+    columns = sum(count * len(s.program.cost) for count, s in zip(counts, scenarios, strict=True))
     if max(counts, default=0) <= _FEW_POINTS and columns <= _SMALL_MASTER_COLUMNS:
         preferences.append(("fva", "all points fit into one small master"))
-    if not any(len(ambiguity.lower) for ambiguity in sets):
+    if problem.settings.solver == "highs" and not any(why_no_stages(s.program) for s in scenarios):
+        preferences.append(("partition", "the model repeats by period, so averages and policies can bound it"))
+    if max(counts, default=0) == 1:
+        preferences.insert(0 if _one_period(problem) else len(preferences), ("fva", "each scenario has one point"))
+    if not any(len(scenario.ambiguity.lower) for scenario in scenarios):
         preferences.append(("ccg", "the worst case is a single point, so an inner loop would add nothing"))
     return [*preferences, ("eccg", "there are too many points for one master")]
+
+
+def _one_period(problem: Problem) -> bool:
+    return all(s.program.periods is None or len(s.program.periods.weights) == 1 for s in problem.scenarios)

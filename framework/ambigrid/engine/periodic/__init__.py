@@ -1,0 +1,1 @@
+"""Small, quick linear programs for models that declare their periods."""

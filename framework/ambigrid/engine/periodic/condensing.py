@@ -1,0 +1,137 @@
+"""Exact ways to make the repeated block smaller.
+
+On a grid, eliminating the angles leaves each line's limit as one row of transfer factors, which is needed
+only where it binds.
+"""
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ambigrid.arrays import Bools, Floats, Ints
+from ambigrid.engine.periodic.stages import Stages
+
+_RANK_TOLERANCE = 1e-9
+_NOISE = 1e-11
+# A big-M that is added and taken away again leaves an error of this relative size.
+_ROUNDING = 1e-9
+
+
+def with_plan(stages: Stages, plan: Floats) -> Stages:
+    """The stages of one plan, condensed. Whatever the plan switches off is gone."""
+    shift = np.array([terms @ plan for terms in stages.plan_terms]).reshape(stages.row_lower.shape)
+    links = tuple(
+        attrs.evolve(link, plan_matrix=link.plan_matrix[:, :0], lower=link.lower - moved, upper=link.upper - moved)
+        for link in stages.links
+        for moved in [link.plan_matrix @ plan]
+    )
+    fixed = attrs.evolve(
+        stages,
+        plan_terms=(sp.csr_array((len(stages.matrix), 0)),) * stages.count,
+        row_lower=stages.row_lower - shift,
+        row_upper=stages.row_upper - shift,
+        links=links,
+    )
+    return condensed(_tidied(fixed), also_bounded=True)
+
+
+def condensed(stages: Stages, also_bounded: bool = False) -> Stages:
+    """Solve equations for the columns that cost nothing and link nothing, and substitute them everywhere."""
+    stages = _without_constants(stages)
+    idle = ~stages.cost.any(axis=0) & ~stages.linked & ~stages.matrix[stages.summaries].any(axis=0)
+    free = (np.isinf(stages.lower) & np.isinf(stages.upper)).all(axis=0)
+    equations = (stages.row_lower == stages.row_upper).all(axis=0) & ~stages.summaries
+    rows, columns = _pivots(stages.matrix, equations, idle & (free | also_bounded))
+    stages = _with_bounds_as_rows(stages, columns[~free[columns]])
+    through = scipy.linalg.solve(stages.matrix[np.ix_(rows, columns)].T, stages.matrix[:, columns].T).T
+    through[np.abs(through) < _NOISE] = 0
+
+    def reduced(terms: Floats) -> Floats:
+        result: Floats = terms - through @ terms[rows]
+        result[np.abs(result) < _NOISE] = 0
+        return result
+
+    sides = stages.row_lower[:, rows] @ through.T
+    substituted = attrs.evolve(
+        stages,
+        matrix=reduced(stages.matrix),
+        plan_terms=tuple(sp.csr_array(reduced(t.toarray())) if t[rows].nnz else t for t in stages.plan_terms),
+        point_terms=tuple(map(reduced, stages.point_terms)),
+        row_lower=stages.row_lower - sides,
+        row_upper=stages.row_upper - sides,
+    )
+    height, width = stages.matrix.shape
+    return substituted.keeping(~np.isin(np.arange(height), rows), ~np.isin(np.arange(width), columns))
+
+
+def _pivots(matrix: Floats, rows: Bools, columns: Bools) -> tuple[Ints, Ints]:
+    """A largest square part of these rows and columns that is safely invertible."""
+    row_ids, column_ids = np.flatnonzero(rows), np.flatnonzero(columns)
+    part = matrix[np.ix_(row_ids, column_ids)]
+    if not part.any():
+        return row_ids[:0], column_ids[:0]
+    triangle, order = scipy.linalg.qr(part, mode="r", pivoting=True)
+    diagonal = np.abs(np.diag(triangle))
+    chosen = order[: (diagonal > _RANK_TOLERANCE * diagonal[0]).sum()]
+    _, row_order = scipy.linalg.qr(part[:, chosen].T, mode="r", pivoting=True)
+    return row_ids[row_order[: len(chosen)]], column_ids[chosen]
+
+
+def _with_bounds_as_rows(stages: Stages, columns: Ints) -> Stages:
+    count = len(columns)
+    if not count:
+        return stages
+    units = np.zeros((count, stages.matrix.shape[1]))
+    units[np.arange(count), columns] = 1
+    return attrs.evolve(
+        stages,
+        matrix=np.vstack([stages.matrix, units]),
+        plan_terms=tuple(sp.vstack([t, sp.csr_array((count, t.shape[1]))], format="csr") for t in stages.plan_terms),
+        point_terms=tuple(np.pad(terms, ((0, count), (0, 0))) for terms in stages.point_terms),
+        row_lower=np.hstack([stages.row_lower, stages.lower[:, columns]]),
+        row_upper=np.hstack([stages.row_upper, stages.upper[:, columns]]),
+        lazy_rows=np.append(stages.lazy_rows, np.ones(count, dtype=bool)),
+        summaries=np.append(stages.summaries, np.zeros(count, dtype=bool)),
+    )
+
+
+def _without_constants(stages: Stages) -> Stages:
+    constant = (stages.lower == stages.upper).all(axis=0) & ~stages.linked
+    shift = stages.lower[:, constant] @ stages.matrix[:, constant].T
+    moved = attrs.evolve(
+        stages,
+        row_lower=stages.row_lower - shift,
+        row_upper=stages.row_upper - shift,
+        offset=stages.offset + float((stages.cost[:, constant] * stages.lower[:, constant]).sum()),
+    )
+    return moved.keeping(np.ones(len(stages.matrix), dtype=bool), ~constant)
+
+
+def _tidied(stages: Stages) -> Stages:
+    """Merge rows that are equal but for their sign, and make bounds of rows that hold one column."""
+    matrix = stages.matrix
+    plain = ~stages.summaries & matrix.any(axis=1) & ~np.hstack(stages.point_terms).any(axis=1)
+    row_lower, row_upper = stages.row_lower.copy(), stages.row_upper.copy()
+    lower, upper = stages.lower.copy(), stages.upper.copy()
+    kept, first_of = np.ones(len(matrix), dtype=bool), dict[bytes, tuple[int, float]]()
+    for row in np.flatnonzero(plain):
+        entries = np.flatnonzero(matrix[row])
+        lead = matrix[row, entries[0]]
+        if len(entries) == 1:
+            target, factor, low, high = int(entries[0]), lead, lower, upper
+        else:
+            key = entries.tobytes() + (matrix[row, entries] * np.sign(lead)).tobytes()
+            target, its_lead = first_of.setdefault(key, (int(row), lead))
+            if target == row:
+                continue
+            factor, low, high = lead / its_lead, row_lower, row_upper
+        ends = row_lower[:, row] / factor, row_upper[:, row] / factor
+        least, most = ends if factor > 0 else ends[::-1]
+        low[:, target], high[:, target] = np.maximum(low[:, target], least), np.minimum(high[:, target], most)
+        kept[row] = False
+    for low, high in ((row_lower, row_upper), (lower, upper)):
+        meeting = np.isclose(low, high, rtol=_ROUNDING, atol=_ROUNDING)
+        high[meeting] = low[meeting]
+    merged = attrs.evolve(stages, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+    return merged.keeping(kept, np.ones(matrix.shape[1], dtype=bool))

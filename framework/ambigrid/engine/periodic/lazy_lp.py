@@ -1,0 +1,193 @@
+"""Solves a large linear program while the solver holds only the rows and columns that matter."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Bools, Floats, Ints
+from ambigrid.engine.periodic.draft import Blueprint
+from ambigrid.errors import SolverError
+from ambigrid.solvers import Stop, Unbounded
+from ambigrid.solvers.simplex import Outcome, Simplex
+
+_TOLERANCE = 1e-7
+# Violated rows of one dense copy are much alike, and so are its attractive columns: take a few at a time.
+_PER_COPY = 3
+_FIRST_STRIDE = 0.5
+_IDLE_SOLVES = int(__import__("os").environ.get("IDLE",60))
+
+
+@attrs.frozen(eq=False)
+class Basis:
+    """In the blueprint's numbering, so that any `LazyLp` of that blueprint can start from it."""
+
+    basic_columns: Ints
+    tight_rows: Ints
+
+
+class _Held:
+    """The rows, or the columns, that the solver holds."""
+
+    def __init__(self, count: int) -> None:
+        self.members = np.empty(0, dtype=np.int64)
+        self.slots = np.full(count, -1)
+        self.last_needed = np.zeros(count, dtype=np.int64)
+
+    def add(self, new: Ints, now: int) -> None:
+        self.slots[new] = len(self.members) + np.arange(len(new))
+        self.members = np.concatenate([self.members, new])
+        self.last_needed[new] = now
+
+    def remove(self, leaving: Bools) -> None:
+        self.slots[self.members[leaving]] = -1
+        self.members = self.members[~leaving]
+        self.slots[self.members] = np.arange(len(self.members))
+
+    def spread(self, held: Floats) -> Floats:
+        full = np.zeros(len(self.slots))
+        full[self.members] = held
+        return full
+
+
+class LazyLp:
+    """A solve ends only when no row is violated and no column is attractive, so it is exact."""
+
+    def __init__(self, blueprint: Blueprint, stop: Stop) -> None:
+        self.blueprint = blueprint
+        self._simplex = Simplex(stop)
+        self._lower, self._upper = blueprint.lower.copy(), blueprint.upper.copy()
+        self._row_lower, self._row_upper = blueprint.row_lower.copy(), blueprint.row_upper.copy()
+        self._columns, self._rows = _Held(len(blueprint.cost)), _Held(len(blueprint.row_lower))
+        self._solves, self._tidied, self._work = 0, 0, 0.0
+        self.objective = 0.0
+        self.values = self.duals = self.reduced_costs = np.empty(0)
+        self._add_columns(np.flatnonzero(~blueprint.lazy_columns))
+        self._add_rows(np.flatnonzero(~blueprint.lazy_rows))
+
+    @property
+    def work(self) -> float:
+        """Roughly the seconds spent, but counted rather than timed, so that runs are repeatable."""
+        return self._work
+
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """For columns that are not lazy."""
+        self._lower[columns], self._upper[columns] = lower, upper
+        self._simplex.set_column_bounds(self._columns.slots[columns], lower, upper)
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._row_lower[rows], self._row_upper[rows] = lower, upper
+        held = rows[self._rows.slots[rows] >= 0]
+        self._simplex.set_row_bounds(self._rows.slots[held], self._row_lower[held], self._row_upper[held])
+
+    def solve(self, cutoff: float = math.inf) -> float:
+        """The optimum, infinite if there is no solution; or just a lower bound, once that reaches `cutoff`."""
+        self._solves += 1
+        stride = _FIRST_STRIDE
+        while True:
+            # Without some columns the program may be infeasible, and its duals would grow until they are
+            # useless. So pause whenever the objective has risen by a stride, and look for columns.
+            pause = self.objective + stride * max(1.0, abs(self.objective))
+            outcome = self._run(min(cutoff, pause))
+            if outcome in ("optimal", "cut off"):
+                self.objective = self._simplex.objective
+                if self._add_columns(self._attractive_columns()):
+                    continue
+                if outcome == "cut off" and cutoff <= pause:
+                    return cutoff
+                if outcome == "cut off":
+                    stride *= 4
+                elif self.objective >= cutoff or not self._add_rows(self._violated_rows()):
+                    return self.objective
+            elif outcome == "unbounded":
+                if not self._add_rows(np.flatnonzero(self._rows.slots < 0)):
+                    raise Unbounded("a linear program's cost has no lower limit")
+            elif not self._add_columns(self._repairing_columns()):
+                return math.inf
+
+    def _run(self, cutoff: float) -> Outcome:
+        pivots = self._simplex.pivots
+        try:
+            return self._simplex.run(cutoff)
+        except SolverError:
+            if not self._add_columns(np.flatnonzero(self._columns.slots < 0)):
+                raise
+            return self._simplex.run(cutoff)
+        finally:
+            self._work += 5e-4 + (self._simplex.pivots - pivots + 30) * self._simplex.row_count * 3e-8
+
+    def basis(self) -> Basis:
+        columns, rows = self._simplex.basis()
+        return Basis(self._columns.members[columns].astype(np.int32), self._rows.members[~rows].astype(np.int32))
+
+    def start_from(self, basis: Basis) -> None:
+        self._add_columns(basis.basic_columns[self._columns.slots[basis.basic_columns] < 0])
+        self._add_rows(basis.tight_rows[self._rows.slots[basis.tight_rows] < 0])
+        columns = np.zeros(len(self._columns.members), dtype=bool)
+        rows = np.ones(len(self._rows.members), dtype=bool)
+        columns[self._columns.slots[basis.basic_columns]] = True
+        rows[self._rows.slots[basis.tight_rows]] = False
+        self._simplex.set_basis(columns, rows)
+
+    def tidy(self) -> None:
+        """Now and then, drop the inequalities and lazy columns that have played no part for a while."""
+        if self._solves < self._tidied + _IDLE_SOLVES // 3:
+            return
+        self._tidied = self._solves
+        basic_columns, basic_rows = self._simplex.basis()
+        columns, rows, long_ago = self._columns.members, self._rows.members, self._solves - _IDLE_SOLVES
+        idle_columns = ~basic_columns & (self._columns.last_needed[columns] < long_ago)
+        idle_columns &= self.blueprint.lazy_columns[columns]
+        idle_rows = basic_rows & (self._rows.last_needed[rows] < long_ago)
+        idle_rows &= self._row_lower[rows] < self._row_upper[rows]
+        self._simplex.delete(np.flatnonzero(idle_columns), np.flatnonzero(idle_rows))
+        self._columns.remove(idle_columns)
+        self._rows.remove(idle_rows)
+
+    def _attractive_columns(self) -> Ints:
+        self.duals = self._rows.spread(self._simplex.duals())
+        self._rows.last_needed[self.duals != 0] = self._solves
+        self.reduced_costs = self.blueprint.cost - self.blueprint.transposed_times(self.duals)
+        return self._most(-self.reduced_costs, self._columns, self.blueprint.column_homes)
+
+    def _repairing_columns(self) -> Ints:
+        """Those that spoil the proof of infeasibility. If there are none, it holds for the whole program."""
+        if (ray := self._simplex.ray()) is None or not ray.any():
+            return np.flatnonzero(self._columns.slots < 0)
+        worth = self.blueprint.transposed_times(self._rows.spread(ray / np.abs(ray).max()))
+        repairing = self._most(worth, self._columns, self.blueprint.column_homes)
+        return repairing if len(repairing) else np.flatnonzero(self._columns.slots < 0)
+
+    def _violated_rows(self) -> Ints:
+        self.values = self._columns.spread(self._simplex.values())
+        self._columns.last_needed[self.values != 0] = self._solves
+        activity = self.blueprint.times(self.values)
+        excess = np.maximum(self._row_lower - activity, activity - self._row_upper)
+        return self._most(excess, self._rows, self.blueprint.row_homes)
+
+    @staticmethod
+    def _most(urge: Floats, held: _Held, homes: Ints) -> Ints:
+        """The absent ones with a positive urge; of each dense copy only the most urgent."""
+        wanted = np.flatnonzero((urge > _TOLERANCE) & (held.slots < 0))
+        if len(wanted) <= _PER_COPY:
+            return wanted
+        tiling, copy, _ = homes[:, wanted]
+        family = np.where(tiling < 0, -1 - wanted, tiling * len(urge) + copy)
+        order = np.lexsort((-urge[wanted], family))
+        rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])
+        chosen: Ints = wanted[order[rank < _PER_COPY]]
+        return chosen
+
+    def _add_columns(self, new: Ints) -> bool:
+        if len(new):
+            entries = self.blueprint.column_entries(new, self._rows.slots, len(self._rows.members))
+            self._simplex.append_columns(entries, self.blueprint.cost[new], self._lower[new], self._upper[new])
+            self._columns.add(new, self._solves)
+        return bool(len(new))
+
+    def _add_rows(self, new: Ints) -> bool:
+        if len(new):
+            entries = self.blueprint.row_entries(new, self._columns.slots, len(self._columns.members))
+            self._simplex.append_rows(entries, self._row_lower[new], self._row_upper[new])
+            self._rows.add(new, self._solves)
+        return bool(len(new))

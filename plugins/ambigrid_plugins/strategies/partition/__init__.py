@@ -1,0 +1,63 @@
+"""Lower bounds from averaged operations, upper bounds from dispatch policies."""
+
+import math
+import time
+
+import attrs
+from threadpoolctl import threadpool_limits
+
+from ambigrid import Ledger, MasterStrategy, Problem, Program
+from ambigrid.arrays import Floats
+from ambigrid.engine.decomposition import InnerLoop, decompose
+from ambigrid.engine.evaluation import close_plan_gap
+from ambigrid.engine.periodic.stages import why_no_stages
+from ambigrid.solvers import Unbounded
+from ambigrid_plugins.strategies.partition.search import NAME, Search
+from ambigrid_plugins.strategies.partition.shortlist import Shortlist
+
+
+@attrs.frozen
+class Partition(MasterStrategy):
+    """Search a small averaged relaxation, and bound plans by dispatch policies. The fastest on many periods."""
+
+    name = NAME
+
+    def solve(self, problem: Problem, ledger: Ledger) -> None:
+        if not (cause := _why_not(problem)):
+            cause = "averaging can narrow the gap no further"
+            # The dense products are small: BLAS threads would only fight those of the search.
+            with threadpool_limits(1):
+                try:
+                    Search(problem, ledger).run()
+                except Unbounded:
+                    cause = "the relaxation has no lower limit"
+        if not ledger.closed:
+            ledger.say(f"Going on with the exact master and oracle: {cause}.")
+            problem.check_oracle()
+            decompose(problem, ledger, InnerLoop(), problem.settings.gap / 2)
+
+    def evaluate(self, problem: Problem, plan: Floats, ledger: Ledger) -> None:
+        if _why_not(problem):
+            close_plan_gap(problem, plan, ledger)
+            return
+        with threadpool_limits(1):
+            shortlist = Shortlist(problem, ledger)
+            entry = shortlist.enter(plan)
+            while not ledger.closed and math.isfinite(shortlist.next_work(entry)):
+                began = time.monotonic()
+                entry = shortlist.sharpen(entry)
+                shortlist.end_iteration(time.monotonic() - began)
+        if entry.failure:
+            raise entry.failure
+
+
+def _why_not(problem: Problem) -> str | None:
+    if problem.settings.solver != "highs":
+        return "averaging needs HiGHS's simplex method"
+    if not any(scenario.program.support.size or _has_periods(scenario.program) for scenario in problem.scenarios):
+        return "with one certain period there is nothing to average"
+    return next(filter(None, (why_no_stages(scenario.program) for scenario in problem.scenarios)), None)
+
+
+def _has_periods(program: Program) -> bool:
+    return program.periods is not None and len(program.periods.weights) > 1

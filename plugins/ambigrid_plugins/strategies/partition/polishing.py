@@ -1,0 +1,96 @@
+"""Heuristics that find good plans on the relaxation. They prove nothing, but a good plan shortens the proof."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Floats
+from ambigrid.program import FirstStage
+from ambigrid_plugins.strategies.partition.relaxation import Relaxation
+from ambigrid_plugins.strategies.partition.tree import Node
+
+_USED = 1e-3
+_SUBSTITUTES = 3
+_MOST_PAIRS = 100
+
+#: Steps for some of the plan's whole columns.
+Move = Sequence[tuple[int, int]]
+
+
+def first_plan(relaxation: Relaxation, first_stage: FirstStage) -> Floats | None:
+    """Build all that the relaxation uses: too much is easier to mend than too little. None if nothing works."""
+    root = Node(-math.inf, first_stage.lower, first_stage.upper)
+    if (found := relaxation.probe([root])[0]) is None:
+        return None
+    plan = first_stage.tidy(np.where(first_stage.integer, np.ceil(found[1] - _USED), found[1]))
+    if math.isinf(relaxation.value(plan)):
+        whole = relaxation.dive(root)
+        return None if whole is None else first_stage.tidy(whole)
+    return plan
+
+
+def polish(relaxation: Relaxation, first_stage: FirstStage, plan: Floats) -> Floats:
+    """Add, drop and swap units for as long as the relaxation says that it pays."""
+    walk = _Walk(relaxation, first_stage, plan)
+    while walk.take(walk.flips()) or walk.take(walk.swaps()):
+        pass
+    return walk.plan
+
+
+class _Walk:
+    def __init__(self, relaxation: Relaxation, first_stage: FirstStage, plan: Floats) -> None:
+        self._relaxation, self._first = relaxation, first_stage
+        self._whole = np.flatnonzero(first_stage.integer).tolist()
+        self.plan, self._here = plan, Node(math.inf, plan, plan)
+        self.take([()])
+
+    def flips(self) -> list[Move]:
+        return [[(column, step)] for column in self._whole for step in (-1, 1)]
+
+    def swaps(self) -> list[Move]:
+        """Drop two units; or drop one for one that the relaxation then wants."""
+        first, plan = self._first, self.plan
+        built = [column for column in self._whole if plan[column] > first.lower[column]]
+        rest = attrs.evolve(self._here, upper=first.upper)
+        boxes = [rest.narrowed(c, 1, plan[c] - 1).narrowed(c, 0, plan[c] - 1) for c in built]
+        moves: list[Move] = []
+        spare = []
+        for column, found in zip(built, self._relaxation.probe(boxes, self._cutoff), strict=True):
+            if found:
+                wanted = np.where(first.integer, found[1] - plan, 0)
+                substitutes = [int(other) for other in np.argsort(-wanted)[:_SUBSTITUTES] if wanted[other] > _USED]
+                moves += [[(column, -1), (other, 1)] for other in substitutes]
+                spare.append(column)
+        pairs = itertools.islice(itertools.combinations(spare, 2), _MOST_PAIRS)
+        return [*moves, *([(one, -1), (other, -1)] for one, other in pairs)]
+
+    def take(self, moves: Iterable[Move]) -> bool:
+        """Try all of these side by side. Make the best, then each other good one that is still good."""
+        gainful = sorted(self._tried(list(moves)), key=lambda outcome: outcome[1].bound)
+        for rank, (move, box, values) in enumerate(gainful):
+            for _, better, plan in self._tried([move]) if rank else [(move, box, values)]:
+                self._here, self.plan = better, self._first.tidy(plan)
+        return bool(gainful)
+
+    @property
+    def _cutoff(self) -> float:
+        value = self._here.bound
+        return value - 1e-5 * abs(value) - 1e-9 if math.isfinite(value) else value
+
+    def _tried(self, moves: Sequence[Move]) -> list[tuple[Move, Node, Floats]]:
+        allowed = [(move, box) for move in moves if (box := self._box(move))]
+        outcomes = self._relaxation.probe([box for _, box in allowed], self._cutoff)
+        return [(move, *found) for (move, _), found in zip(allowed, outcomes, strict=True) if found]
+
+    def _box(self, move: Move) -> Node | None:
+        """The whole columns are fixed, and the others free."""
+        first, plan = self._first, self.plan.copy()
+        for column, step in move:
+            plan[column] += step
+        if (plan < first.lower).any() or (plan > first.upper).any() or (first.integer.all() and first.broken_rows(plan)):
+            return None
+        lower, upper = (np.where(first.integer, plan, side) for side in (first.lower, first.upper))
+        return Node(-math.inf, lower, upper, self._here.basis)

@@ -1,0 +1,184 @@
+"""The loop of `partition`: spend the next piece of work on whatever holds the gap open."""
+
+import math
+import os
+import time
+
+import attrs
+
+from ambigrid import Ledger, Problem
+from ambigrid.arrays import Floats
+from ambigrid_plugins.strategies.partition.notes import Notes
+from ambigrid_plugins.strategies.partition.polishing import first_plan, polish
+from ambigrid_plugins.strategies.partition.relaxation import Relaxation
+from ambigrid_plugins.strategies.partition.shortlist import Entry, Shortlist
+from ambigrid_plugins.strategies.partition.tailor import Tailor
+from ambigrid_plugins.strategies.partition.tree import Frontier, Node
+
+NAME = "partition"
+
+# Work is counted in rough seconds. Threads meet after each round, and a step this small is always taken.
+_ROUND = 0.25
+_TRIFLE = 0.1
+_BOXES_PER_ROUND = 400
+_MOST_REFINEMENTS = 8
+T0=time.time()
+def log(*a):
+    if os.environ.get('V'): print(f'{time.time()-T0:6.1f} {time.process_time():6.1f}',*a,flush=True)
+
+
+class Search:
+    """Every plan is in a box of the frontier, on the shortlist, or known to cost at least the floor."""
+
+    def __init__(self, problem: Problem, ledger: Ledger) -> None:
+        self._problem, self._ledger, self._first = problem, ledger, problem.first_stage
+        self._shortlist = Shortlist(problem, ledger)
+        self._relaxation = Relaxation(problem)
+        self._tailor = Tailor(problem, self._relaxation, self._shortlist)
+        self._frontier, self._floor = Frontier([Node(-math.inf, self._first.lower, self._first.upper)]), math.inf
+        self._polished: set[bytes] = set()
+        #: Work on plans that the views let through, and on the tree, since the views were last changed.
+        self._miss_work = self._tree_work = 0.0
+        #: Work on the tree that a perfect appraisal of the favourite would have spared.
+        self._overtime = 0.0
+        self._noted = self._iteration_work = 0.0
+        self._began = time.monotonic()
+        self._nodes=0
+
+    def run(self) -> None:
+        """Returns with the ledger still open if this method can get no further."""
+        log('start')
+        self._start()
+        going = True
+        while going and not self._ledger.closed:
+            going = self._step()
+            self._report(last=not going)
+        log('done',self._nodes,self._relaxation.work)
+
+    def _start(self) -> None:
+        state = self._ledger.state
+        if NAME in state.notes:
+            self._resume(Notes.from_json(state.notes[NAME], self._first))
+        else:
+            self._tailor.sketch()
+            if (plan := first_plan(self._relaxation, self._first)) is not None:
+                self._shortlist.enter(polish(self._relaxation, self._first, plan))
+                log('first',self._relaxation.work, *self._first.plan(self._shortlist.favourite.plan))
+        favourite = self._shortlist.favourite
+        if state.best and (favourite is None or state.best.lower < favourite.lower):
+            self._shortlist.enter(state.best.plan)
+
+    def _resume(self, notes: Notes) -> None:
+        self._relaxation.use(notes.views)
+        self._relaxation.gains = notes.gains
+        self._tailor.fitted_cost, self._tailor.loss = notes.fitted_cost, notes.loss
+        # What was discarded for a wider gap has to be searched again for a narrower one.
+        if notes.floor >= self._cutoff(self._ledger.state.estimate):
+            self._frontier, self._floor = Frontier(notes.boxes), notes.floor
+
+    def _step(self) -> bool:
+        favourite, cutoff = self._shortlist.favourite, self._cutoff(self._ledger.state.estimate)
+        if favourite is None:
+            return self._explore(cutoff, cutoff)
+        aim = min(cutoff, self._cutoff(favourite.lower))
+        if self._should_sharpen(favourite, aim, cutoff):
+            steps=[a.next_step for a in favourite.appraisals.values()]; fc=self._shortlist.next_work(favourite)
+            e=self._shortlist.sharpen(favourite)
+            log('sharpen',steps,f'{fc:.2f} {e.lower:,.0f} {e.upper:,.0f} {self._shortlist.work:.2f}',self._nodes)
+            self._overtime = 0.0
+        elif self._frontier.bound >= cutoff:
+            return False
+        elif not self._tailor.suits(favourite):
+            self._tailor.fit(favourite)
+            self._forget_views()
+        elif favourite.plan.tobytes() not in self._polished:
+            plan = polish(self._relaxation, self._first, favourite.plan)
+            self._polished |= {favourite.plan.tobytes(), plan.tobytes()}
+            e=self._shortlist.enter(plan)
+            log('polish',f'{self._relaxation.work:.1f} {e.lower:,.0f}',*self._first.plan(plan))
+        elif self._miss_work > self._tailor.work + self._tree_work / 3 and self._tailor.refinements < _MOST_REFINEMENTS:
+            self._tailor.refine(favourite)
+            self._forget_views()
+        else:
+            return self._explore(cutoff, aim if self._frontier.bound < aim else cutoff)
+        return True
+
+    def _should_sharpen(self, favourite: Entry, aim: float, cutoff: float) -> bool:
+        """The tree must reach `aim` whatever happens. Beyond it, tree and appraisal get equal work."""
+        forecast = self._shortlist.next_work(favourite)
+        if math.isinf(forecast):
+            return False
+        if self._frontier.bound >= cutoff or not self._shortlist.is_probed(favourite):
+            return True
+        if self._frontier.bound >= aim:
+            return forecast <= self._overtime + _TRIFLE
+        wide = cutoff - aim > 0.1 * self._problem.settings.allowed_gap(favourite.lower)
+        return wide and self._tree_work > 0 and forecast <= _TRIFLE + 0.1 * self._relaxation.work
+
+    def _forget_views(self) -> None:
+        self._frontier = Frontier(attrs.evolve(node, basis=None, branch=None) for node in self._frontier)
+        self._miss_work = self._tree_work = 0.0
+        log('design',self._tailor.loss/self._tailor.fitted_cost,self._tailor.work)
+
+    def _explore(self, cutoff: float, aim: float) -> bool:
+        relaxation, frontier, boxes = self._relaxation, self._frontier, list[Node]()
+        while frontier.bound < aim and len(boxes) < _BOXES_PER_ROUND:
+            boxes.append(frontier.pop())
+        before = relaxation.work
+        # Until every thread has a box, they meet after each one.
+        harvests = relaxation.explore(boxes, cutoff, aim, _ROUND if len(boxes) >= relaxation.threads else 1e-9)
+        self._tree_work += relaxation.work - before
+        self._overtime += (relaxation.work - before) * (aim == cutoff)
+        for harvest in harvests:
+            frontier.extend(harvest.frontier)
+            self._floor = min(self._floor, harvest.floor)
+            self._nodes+=harvest.nodes
+        settled = [self._settle(box, self._first.tidy(plan)) for h in harvests for box, plan in h.leaves]
+        return bool(boxes) and all(settled)
+
+    def _settle(self, box: Node, plan: Floats) -> bool:
+        """Deal with a box whose relaxation is best at this plan. False if nothing more can be done for it."""
+        before, seen = self._shortlist.work, plan.tobytes() in self._shortlist.entries
+        entry = self._shortlist.enter(plan)
+        log('leaf', f'{box.bound:,.0f} {entry.lower:,.0f}', *self._first.plan(entry.plan))
+        self._miss_work += self._shortlist.work - before
+        self._tailor.note_miss(entry)
+        if self._first.is_whole:
+            self._frontier.extend(box.without(plan))
+            return True
+        # A plan with continuous parts cannot be cut out of its box. Only a better plan, a sharper appraisal
+        # or finer views can lift the box over the cutoff.
+        self._frontier.extend([box])
+        if not seen or box.bound >= self._cutoff(self._ledger.state.estimate):
+            return bool(entry.appraisals)
+        favourite = self._shortlist.favourite
+        if favourite and box.bound >= self._cutoff(favourite.lower) and math.isfinite(self._shortlist.next_work(favourite)):
+            self._shortlist.sharpen(favourite)
+            return True
+        self._miss_work = math.inf
+        return favourite is not None and self._tailor.refinements < _MOST_REFINEMENTS
+
+    def _report(self, last: bool) -> None:
+        favourite = self._shortlist.favourite
+        lowest = min(self._frontier.bound, self._floor, favourite.lower if favourite else math.inf)
+        if math.isfinite(lowest):
+            self._ledger.raise_lower(lowest)
+        if favourite:
+            self._ledger.suggest(favourite.plan)
+        work, ending = self._relaxation.work + self._shortlist.work, last or self._ledger.closed
+        iteration_over = ending or (favourite is not None and work > 1.5 * self._iteration_work + _ROUND)
+        if iteration_over or work > self._noted + 1 + 1e-3 * len(self._frontier):
+            self._noted = work
+            self._ledger.keep_notes(NAME, self._notes().to_json(self._first))
+        if iteration_over:
+            began, self._began, self._iteration_work = self._began, time.monotonic(), work
+            self._shortlist.end_iteration(self._began - began)
+
+    def _notes(self) -> Notes:
+        listed = [Node(e.lower, e.plan, e.plan) for e in self._shortlist.entries.values() if e.appraisals]
+        relaxation, tailor = self._relaxation, self._tailor
+        return Notes([*self._frontier, *listed], self._floor, relaxation.views, relaxation.gains, tailor.fitted_cost, tailor.loss)
+
+    def _cutoff(self, cost: float) -> float:
+        """The bound from which a box cannot hold the gap open against a plan of this cost."""
+        return cost - 0.9999 * self._problem.settings.allowed_gap(cost) if math.isfinite(cost) else math.inf

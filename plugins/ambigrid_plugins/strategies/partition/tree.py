@@ -1,0 +1,189 @@
+"""Best-first branch and bound on the relaxation, in rounds that threads share.
+
+A general solver cannot be told to leave rows and columns out until they matter, to take a new relaxation
+in mid-search, or to hand each whole plan over for an exact evaluation. This search does all three. Work is
+counted, not timed, so that the same number of threads always takes the same path.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from ambigrid.arrays import Bools, Floats, Ints
+from ambigrid.engine.periodic.draft import Blueprint
+from ambigrid.engine.periodic.lazy_lp import Basis, LazyLp
+from ambigrid.solvers import Stop
+
+_WHOLE = 1e-6
+
+
+@attrs.frozen(eq=False)
+class Node:
+    """A box of plans, none of which costs less than `bound`."""
+
+    bound: float
+    lower: Floats
+    upper: Floats
+    basis: Basis | None = None
+    #: The branch that made it: direction (0 down, 1 up), column, and how far that column had to move.
+    branch: tuple[int, int, float] | None = None
+
+    def narrowed(self, column: int, direction: int, limit: float) -> "Node":
+        sides = [self.upper.copy(), self.lower.copy()]
+        sides[direction][column] = limit
+        return Node(self.bound, sides[1], sides[0], self.basis)
+
+    def without(self, plan: Floats) -> Iterator["Node"]:
+        """Boxes that hold all of this one's whole plans but one."""
+        rest = self
+        for column in np.flatnonzero(self.lower < self.upper):
+            if plan[column] > self.lower[column]:
+                yield rest.narrowed(column, 0, plan[column] - 1)
+            if plan[column] < self.upper[column]:
+                yield rest.narrowed(column, 1, plan[column] + 1)
+            rest = rest.narrowed(column, 0, plan[column]).narrowed(column, 1, plan[column])
+
+
+class Frontier:
+    """The open boxes, lowest bound first."""
+
+    def __init__(self, nodes: Iterable[Node] = ()) -> None:
+        self._heap: list[tuple[float, int, Node]] = []
+        self._arrivals = itertools.count()
+        self.extend(nodes)
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def __iter__(self) -> Iterator[Node]:
+        return (node for _, _, node in sorted(self._heap))
+
+    @property
+    def bound(self) -> float:
+        return self._heap[0][0] if self._heap else math.inf
+
+    def extend(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            heapq.heappush(self._heap, (node.bound, -next(self._arrivals), node))
+
+    def pop(self) -> Node:
+        return heapq.heappop(self._heap)[2]
+
+
+@attrs.define
+class Harvest:
+    """What one searcher leaves after one round."""
+
+    frontier: Frontier
+    #: By direction and column: the sum of the bound's gains per unit of movement, and their number.
+    gains: Floats
+    #: Boxes whose relaxation is best at a whole plan, each with that plan.
+    leaves: list[tuple[Node, Floats]] = attrs.field(factory=list)
+    #: The least bound of all that was discarded.
+    floor: float = math.inf
+    nodes: int = 0
+
+
+class Searcher:
+    """One thread's copy of the relaxation. The plan is its first columns."""
+
+    def __init__(self, blueprint: Blueprint, integer: Bools, stop: Stop) -> None:
+        self.lp = LazyLp(blueprint, stop)
+        self._plan, self._integer = np.arange(len(integer)), integer
+        self._basis: Basis | None = None
+
+    def explore(self, nodes: Sequence[Node], gains: Floats, cutoff: float, aim: float, work: float) -> Harvest:
+        """Plunge from the lowest box until the bound passes `aim`, again and again until the work is spent."""
+        harvest, end = Harvest(Frontier(nodes), gains.copy()), self.lp.work + work
+        children: list[Node] = []
+        while self.lp.work < end and (children or harvest.frontier.bound < aim):
+            harvest.frontier.extend(children[1:])
+            children = self._visit(children[0] if children else harvest.frontier.pop(), cutoff, harvest)
+            if children and children[0].bound >= aim:
+                harvest.frontier.extend(children)
+                children = []
+        harvest.frontier.extend(children)
+        return harvest
+
+    def dive(self, root: Node, gains: Floats) -> Harvest:
+        """Depth first, to the first whole plan."""
+        harvest, stack = Harvest(Frontier(), gains.copy()), [root]
+        while stack and not harvest.leaves:
+            stack += self._visit(stack.pop(), math.inf, harvest)[::-1]
+        return harvest
+
+    def probe(self, box: Node, cutoff: float) -> tuple[Node, Floats] | None:
+        """The box with its own bound and basis, and its best plan, whole or not. None from `cutoff` up."""
+        self._start_from(box.basis)
+        if (value := self._value(box, cutoff)) >= cutoff:
+            return None
+        self.lp.tidy()
+        self._basis = self.lp.basis()
+        return Node(value, box.lower, box.upper, self._basis), self.lp.values[self._plan]
+
+    def _value(self, box: Node, cutoff: float) -> float:
+        self._basis = None
+        self.lp.set_column_bounds(self._plan, box.lower, box.upper)
+        return self.lp.solve(cutoff)
+
+    def _visit(self, node: Node, cutoff: float, harvest: Harvest) -> list[Node]:
+        harvest.nodes += 1
+        self._start_from(node.basis)
+        value = max(node.bound, self._value(node, cutoff))
+        if node.branch:
+            _learn(harvest.gains, *node.branch, min(value, cutoff) - node.bound)
+        if value >= cutoff:
+            harvest.floor = min(harvest.floor, value)
+            return []
+        plan, reduced = self.lp.values[self._plan], self.lp.reduced_costs[self._plan]
+        self.lp.tidy()
+        self._basis = self.lp.basis()
+        node = self._fixed(Node(value, node.lower, node.upper, self._basis), plan, reduced, cutoff, harvest)
+        fractional = np.flatnonzero(self._integer & (np.abs(plan - plan.round()) > _WHOLE))
+        if not len(fractional):
+            harvest.leaves.append((node, plan))
+            return []
+        return self._branch(node, plan, fractional, cutoff, harvest)
+
+    def _fixed(self, node: Node, plan: Floats, reduced: Floats, cutoff: float, harvest: Harvest) -> Node:
+        """Fix the whole columns that could not move by one without lifting the bound to the cutoff."""
+        objective = self.lp.objective
+        stuck = self._integer & (node.lower < node.upper) & (objective + np.abs(reduced) >= cutoff)
+        low, high = stuck & (reduced > 0) & (plan == node.lower), stuck & (reduced < 0) & (plan == node.upper)
+        harvest.floor = min(harvest.floor, objective + np.abs(reduced[low | high]).min(initial=math.inf))
+        return attrs.evolve(node, lower=np.where(high, plan, node.lower), upper=np.where(low, plan, node.upper))
+
+    def _branch(self, node: Node, plan: Floats, fractional: Ints, cutoff: float, harvest: Harvest) -> list[Node]:
+        """Split where both halves should gain most, by past gains. A column with no past is tried out."""
+        limits = np.array([np.floor(plan), np.ceil(plan)])
+        moves = np.abs(limits - plan)
+        for direction, at in np.argwhere(harvest.gains[1][:, fractional] == 0):
+            column = fractional[at]
+            half = node.narrowed(column, direction, limits[direction, column])
+            self._start_from(node.basis)
+            value = self._value(half, cutoff)
+            _learn(harvest.gains, direction, column, moves[direction, column], min(value, cutoff) - node.bound)
+            if value >= cutoff:
+                harvest.floor = min(harvest.floor, value)
+                return [node.narrowed(column, 1 - direction, limits[1 - direction, column])]
+        expected = (harvest.gains[0] / np.maximum(harvest.gains[1], 1) * moves)[:, fractional]
+        best = int(np.maximum(expected, 1e-3 * expected.mean() + 1e-12).prod(axis=0).argmax())
+        column = int(fractional[best])
+        return [
+            attrs.evolve(node.narrowed(column, side, limits[side, column]), branch=(side, column, moves[side, column]))
+            for side in np.argsort(expected[:, best])
+        ]
+
+    def _start_from(self, basis: Basis | None) -> None:
+        if basis is not None and basis is not self._basis:
+            self.lp.start_from(basis)
+            self._basis = basis
+
+
+def _learn(gains: Floats, direction: int, column: int, move: float, gain: float) -> None:
+    if math.isfinite(gain):
+        gains[:, direction, column] += max(gain, 0.0) / max(move, 1e-2), 1

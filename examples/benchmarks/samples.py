@@ -2,7 +2,7 @@
 
     python examples/benchmarks/samples.py [STUDY] [--samples 20 200] [--radius 100] [--build C1 C6]
 
-The samples are drawn uniformly from each scenario's support. Both sizes run on one thread, to the study's gap.
+The samples are drawn uniformly from each scenario's support. Both sizes run on one thread.
 """
 
 import argparse

@@ -32,7 +32,7 @@ def worst_value(facts, points, costs, plugin, *, masses=None, cvar_weight=0, cva
     """The worst value over the set's members on `points`. Given `masses`, the value of that distribution,
     or None if it is not a member.
 
-    The unknowns are the masses, the distribution of the tail, and the mass that each sample sends to each point.
+    The unknowns are the masses, the tail's distribution, and what each sample sends to each point.
     """
     count, days = len(points), len(facts.samples)
     mass, tail, *sent = np.split(np.eye((2 + days) * count), 2 + days)

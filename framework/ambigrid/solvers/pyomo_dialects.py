@@ -22,7 +22,9 @@ class Dialect:
 # so that must come later.
 _CBC_DEFAULTS = {"preprocess": "off", "timeMode": "elapsed", "increment": 1e-9}
 _GUROBI = Dialect("TimeLimit", "MIPGap", "MIPGapAbs", "IntFeasTol")
-_CPLEX = Dialect("timelimit", *(f"mip_tolerances_{key}" for key in ("mipgap", "absmipgap", "integrality")))
+_CPLEX = Dialect(
+    "timelimit", "mip_tolerances_mipgap", "mip_tolerances_absmipgap", "mip_tolerances_integrality"
+)
 _XPRESS = Dialect("timelimit", "miprelstop", "mipabsstop", "miptol", {"miprelcutoff": 0.0})
 _SCIP = Dialect("limits/time", "limits/gap", "limits/absgap", "numerics/feastol", for_duals="appsi_highs")
 
@@ -35,7 +37,6 @@ DIALECTS = {
     "glpk": Dialect(),
     "gurobi": _GUROBI,
     "gurobi_direct": _GUROBI,
-    "scip": _SCIP,
     "scip_direct": _SCIP,
     "xpress": _XPRESS,
     "xpress_direct": _XPRESS,

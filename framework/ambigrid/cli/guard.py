@@ -27,6 +27,8 @@ class _Warnings(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self._shown: set[str] = set()
+        # Dask logs its own retries. What matters of them arrives as an error.
+        self.addFilter(lambda record: not record.name.startswith("distributed"))
 
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self._shown:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigrid.errors import Fault, InputError
+from ambigrid.errors import Fault, InputError, PluginError
 
 FORMAT = 1
 _DOCUMENT = "_document"
@@ -61,7 +61,13 @@ def damaged(file: Path, how: str) -> InputError:
 
 
 def _text(document: Mapping[str, Any]) -> str:
-    return json.dumps(document, separators=(",", ":"), default=lambda value: value.tolist())
+    return json.dumps(document, separators=(",", ":"), default=_listed)
+
+
+def _listed(value: object) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise PluginError(f"a checkpoint holds only JSON values and arrays, not a {type(value).__name__}")
 
 
 def _checksum(text: str) -> str:

@@ -153,7 +153,10 @@ class Job:
             name: (best.plan, max(bounds.worst.costs.items(), key=lambda pair: pair[1])[0].point)
             for name, bounds in standing.scenarios.items()
         }
-        operations, plan = self.problem.workers.run(_operate, points), self.problem.first_stage.plan(best.plan)
+        operations, plan = (
+            self.problem.workers.run(_operate, points),
+            self.problem.first_stage.plan(best.plan),
+        )
         for scenario in self.compiled.scenarios:
             if operation := operations.get(scenario.name):
                 for caution in _cautions(scenario, plan, operation):

@@ -24,7 +24,7 @@ TO_RETURN = Grace(0.2, 0.5)
 TO_WIND_DOWN = Grace(0.8, 2.5)
 TO_REPORT = Grace(0.9, 2.8)
 #: A resumed run needs its compiled study to report the bounds that it had.
-TO_COMPILE_ON_RESUME = Grace(TO_COMPILE.after_signal, math.inf)
+TO_COMPILE_ON_RESUME = Grace(1.3, math.inf)
 
 
 class Overtime:

@@ -12,6 +12,7 @@ from ambigrid.engine.bounds import ScenarioBounds
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.results import Day, Result, ScenarioResult, Status, known
 from ambigrid.run.job import Job, Standing
+from ambigrid.study.compiling import CompiledStudy
 from ambigrid.study.detached import Detached
 from ambigrid.study.model import Study
 from ambigrid.study.options import describe_options
@@ -36,7 +37,7 @@ def result_of(job: Job, standing: Standing) -> Result:
         history=state.history,
         descriptions={name: stage.descriptions[name] for name in plan or {} if name in stage.descriptions},
         plan_costs={name: float(spent[stage.decisions[name]].sum()) for name in plan or {}},
-        run=_record(job),
+        run=record_of(job.compiled, "solve" if job.plan is None else "evaluate"),
     )
 
 
@@ -89,8 +90,9 @@ def _source(study: Study) -> dict[str, Any]:
     }
 
 
-def _record(job: Job) -> dict[str, Any]:
-    compiled, study = job.compiled, job.compiled.study
+def record_of(compiled: CompiledStudy, command: str) -> dict[str, Any]:
+    """What reproduces a run."""
+    study = compiled.study
     plugins = {
         "recourse": study.recourse.described if isinstance(study.recourse, Detached) else study.recourse,
         "ambiguity": study.ambiguity,
@@ -101,7 +103,7 @@ def _record(job: Job) -> dict[str, Any]:
     }
     versions = {name: version(name) for name in ("ambigrid", "highspy", "linopy", "numpy", "scipy")}
     return {
-        "command": "solve" if job.plan is None else "evaluate",
+        "command": command,
         **_source(study),
         **describe_options(plugins),
         "versions": {"python": platform.python_version(), **versions},

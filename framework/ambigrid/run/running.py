@@ -96,6 +96,8 @@ class _Run:
         self._write_error: WriteError | None = None
 
     def to_the_end(self) -> Result:
+        if self._interrupt.reason == "interrupted" and not self._request.resume:
+            return self._stopped_early()
         request, preparing = self._request, in_background(self._prepare)
         self._resources.callback(preparing.add_done_callback, _close_pool)
         grace = overtime.TO_COMPILE_ON_RESUME if request.resume else overtime.TO_COMPILE

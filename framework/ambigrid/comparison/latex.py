@@ -29,7 +29,7 @@ def latex_table(comparison: "Comparison") -> str:
     power = max(0, math.floor(math.log10(max(largest, 1))) - 3)
     width = len(scenarios) * len(figures)
     unit = f"Costs in units of $10^{{{power}}}$. " if power else ""
-    reliability = " RI is the share of days that shed load." if has_shed else ""
+    reliability = "RI is the share of days that shed load." if has_shed else ""
     study = _text(comparison.run.get("study", ""))
     decimals = 0 if largest >= 1000 else 2
     lines = [

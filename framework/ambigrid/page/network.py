@@ -64,11 +64,15 @@ def network_figure(view: View, diagram: Diagram, plan: Mapping[str, float]) -> A
     ]
     drawn = figure([trace for trace in traces if len(trace.x)], height=380 if small else 460)
     drawn.update_traces(cliponaxis=False)
-    for edge in built if len(built) <= _MOST_NAMED else ():
+    for number, edge in enumerate(built if len(built) <= _MOST_NAMED else ()):
         (x, y), amount = middle(edge), plan[edge.name]
         name = text(edge.name if amount == 1 else f"{edge.name} ({amount:g})")
         style = {"font": {"color": BLUE, "size": 11}, "bgcolor": "rgba(255,255,255,0.8)", "borderpad": 0}
-        drawn.add_annotation(x=x, y=y, text=name, showarrow=False, yshift=12, **style)
+        # Steps of the golden angle send neighbours' labels different ways.
+        offset = {"ax": 30 * np.cos(2.4 * number), "ay": -26 * np.sin(2.4 * number)}
+        drawn.add_annotation(
+            x=x, y=y, text=name, arrowhead=0, arrowwidth=1, arrowcolor=BLUE, **offset, **style
+        )
     return (
         drawn.update_xaxes(visible=False)
         .update_yaxes(visible=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from ambigrid.cli.terminal import money
+from ambigrid.cli.terminal import money, percent
 from ambigrid.explanation.result import Omission, View
 from ambigrid.page.network import SOME
 from ambigrid.page.style import (
@@ -59,6 +59,12 @@ def bounds_panels(result: Result) -> Iterator[Panel]:
                 type="log", dtick="D2", minorloglabels="complete", title_text="Total cost (log scale)"
             )
         yield Panel("Bounds over time", drawn)
+    # An early bound can dwarf the others, which then look like one line.
+    if len(gaps := {moment.seconds: moment.gap for moment in moments if (moment.gap or 0) > 1e-9}) > 1:
+        told = hover([f"{percent(gap)} after {time:.1f} s" for time, gap in gaps.items()])
+        trace = go.Scatter(x=list(gaps), y=list(gaps.values()), line={"color": INK, "shape": "hv"}, **told)
+        drawn = figure([trace], "Seconds", "Gap (log scale)")
+        yield Panel("The gap over time", drawn.update_yaxes(type="log", tickformat=".2~p", dtick="D2"))
 
 
 def worst_day_panels(scenario: str, days: Sequence[Day], view: View | None) -> Iterator[Panel]:
@@ -143,4 +149,5 @@ def reading_panel(scenario: str, view: View, name: str) -> Iterator[Panel]:
             ygap=1,
         )
         drawn = by_rows([cells], [str(item) for item in table.index], "Period", 24).update_layout(shapes=[])
+        drawn.update_yaxes(title_text=text(str(table.index.name).capitalize()))
         yield Panel(f"{title} in {scenario}", drawn.update_xaxes(**period_ticks(count)))

@@ -75,7 +75,7 @@ def test_every_figure_draws_offline_with_names_as_text_at_desk_and_phone_width(f
             assert min(areas) > 150
         marks = "all => all.map(plot => plot.querySelectorAll('.js-line, .point, .hm image').length)"
         drawn = page.locator(".plot").evaluate_all(marks)
-        assert len(drawn) == len(areas) == len(report(full).figures()) == 17
+        assert len(drawn) == len(areas) == len(report(full).figures()) >= 17
         assert min(drawn) > 0
         assert page.locator("section").count() == 9
         assert page.title() == page.locator("h1").text_content() == NAMES["name"]

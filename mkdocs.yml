@@ -14,3 +14,44 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+
+nav:
+  - index.md
+  - Tutorial:
+      - tutorials/new-set.md
+  - Planning:
+      - how-to/own-network.md
+      - how-to/pypsa.md
+      - how-to/storage.md
+      - how-to/simulate.md
+      - how-to/compare.md
+      - how-to/report.md
+      - how-to/long-runs.md
+      - how-to/cluster.md
+      - how-to/other-solvers.md
+      - how-to/own-model.md
+  - Extending:
+      - how-to/ambiguity-set.md
+      - how-to/recourse-model.md
+      - how-to/oracle.md
+      - how-to/selector.md
+      - how-to/strategy.md
+  - Explanation:
+      - explanation/mathematics.md
+      - explanation/partition.md
+      - explanation/big-m.md
+      - explanation/architecture.md
+      - benchmarks.md
+  - Reference:
+      - reference/study.md
+      - reference/commands.md
+      - reference/results.md
+      - reference/plugins.md
+      - reference/ambiguity-sets.md
+      - reference/selectors.md
+      - reference/dcopf.md
+      - reference/file-formats.md
+      - reference/history.md
+      - reference/limits.md
+      - reference/contracts.md
+      - reference/api.md

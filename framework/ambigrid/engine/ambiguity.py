@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 import scipy.sparse as sp
@@ -56,6 +58,11 @@ class Ambiguity:
         self.start = {atom: mass for atom, mass in form.start.items() if mass != 0}
         if cause := self.why_not_member(self.start):
             raise PluginError(f"the start of the ambiguity set does not lie in the set: {cause}")
+
+    @cached_property
+    def guesses(self) -> list[Distribution]:
+        """The form's guesses that really are members, since lower bounds rest on them."""
+        return [guess for guess in self.form.guesses if not self.why_not_member(guess)]
 
     @classmethod
     def certain(cls) -> "Ambiguity":

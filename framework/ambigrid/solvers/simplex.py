@@ -23,6 +23,8 @@ _STATUSES = np.array(
 )
 # Devex pricing: steepest edge would compute its weights anew after every change of rows or basis.
 _OPTIONS = {"presolve": "off", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": 1}
+# Perturbing the costs guards against cycling, but undoing it takes a fifth of the pivots of a short re-solve.
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 
 
 class Simplex(HighsModel):
@@ -34,9 +36,12 @@ class Simplex(HighsModel):
     def run(self, cutoff: float = np.inf) -> Outcome:
         """Solve, or stop early once the dual objective passes `cutoff`."""
         self._stop.check()
-        self._configure(objective_bound=cutoff)
-        status = self._run_lp(_OUTCOMES)
-        self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
+        for perturbation, most_pivots in ((0.0, 200 + self.row_count), (1.0, highspy.kHighsIInf)):
+            self._configure(objective_bound=cutoff, simplex_iteration_limit=most_pivots, **{_PERTURBATION: perturbation})
+            status = self._run_lp([*_OUTCOMES, Status.kIterationLimit])
+            self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
+            if status in _OUTCOMES:
+                break
         if status not in _OUTCOMES:
             self._require_optimal(status)
         self._solution = self._highs.getSolution()

@@ -1,146 +1,99 @@
 """Choosing how coarse a view may be."""
 
+import contextlib
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from ambigrid import Workbench
-from ambigrid.arrays import Floats, Ints
+from ambigrid.arrays import Floats
 from ambigrid.engine.dispatch import InfeasiblePoint
 from ambigrid.engine.periodic.bounding import Days
 from ambigrid.engine.periodic.condensing import with_plan
 from ambigrid.engine.periodic.day import Day
 from ambigrid.engine.periodic.draft import Draft
 from ambigrid.engine.periodic.lazy_lp import LazyLp
-from ambigrid.engine.periodic.stages import Stages
 from ambigrid.interfaces.ambiguity import Distribution
-from ambigrid_plugins.strategies.partition.clustering import cluster
+from ambigrid_plugins.strategies.partition.sample import Resolution, Sample
 from ambigrid_plugins.strategies.partition.view import View, add_view
 
 _COUNTS = (1, 2, 3, 4, 5, 7, 10, 14, 20, 28, 40, 64, 128, 256, 1024)
 # A slot adds about this share of a group's rows to the relaxation.
 _SLOT_SIZE = 0.1
-
-
-@attrs.frozen
-class _Resolution:
-    bundles: int = 2
-    #: Per bundle and period.
-    slots: int = 2
-    groups: int = 3
-
-
-class _Sample:
-    """A distribution, with what tells its periods apart."""
-
-    def __init__(self, bench: Workbench, distribution: Distribution) -> None:
-        self.stages = bench.tool(Days).stages
-        masses = np.array(list(distribution.values())) * bench.scenario.ambiguity.cost_weights(distribution)
-        points = np.array([atom.point for atom in distribution])[masses > 0]
-        self.points, same = np.unique(points, axis=0, return_inverse=True)
-        self.masses = np.bincount(same, masses[masses > 0]).astype(float)
-        self._hours = np.outer(self.masses, np.maximum(self.stages.weights, 1e-9))
-        #: By point and period. Cells that are alike here lose little by sharing a group.
-        self.traits = self._normalised(self._demands())
-
-    def take_traits_from(self, day: Day, others: Iterable[Day]) -> None:
-        """Averaging loses nothing among cells whose rows have equal duals: so use those, under several plans."""
-        theirs = []
-        for other in others:
-            try:
-                theirs.append(self._normalised(self._prices(other)))
-            except InfeasiblePoint:
-                continue
-        own = [self._normalised(self._prices(day)), 0.05 * self.traits]
-        self.traits = np.concatenate([*own, *(float(os.environ.get('NB',1)) * traits / len(theirs) for traits in theirs)], axis=2)
-
-    def view(self, resolution: _Resolution) -> View:
-        bundle_of = cluster(self.points, self.masses, resolution.bundles)
-        slot_of, count = np.zeros(self._hours.shape, dtype=np.int64), 0
-        for t, own in enumerate(self.stages.coordinates):
-            for bundle in range(bundle_of.max() + 1):
-                members = bundle_of == bundle
-                slot_of[members, t] = count + cluster(self.points[members][:, own], self.masses[members], resolution.slots)
-                count = slot_of.max() + 1
-        hours = np.bincount(slot_of.ravel(), self._hours.ravel()).astype(float)
-        traits = np.zeros((count, self.traits.shape[2]))
-        np.add.at(traits, slot_of, self.traits * self._hours[..., None])
-        return View(self.masses, self.points, bundle_of, slot_of, cluster(traits / hours[:, None], hours, resolution.groups))
-
-    def _demands(self) -> Floats:
-        sides = [self.stages.sides(t, self.points[:, own]) for t, own in enumerate(self.stages.coordinates)]
-        table = np.stack([np.where(np.isfinite(low), low, high) for low, high in sides], axis=1)
-        return np.where(np.isfinite(table), table, 0.0)[..., ~self.stages.summaries]
-
-    def _prices(self, day: Day) -> Floats:
-        """What the rows' duals make each column worth per hour, apart from what the summaries explain."""
-        stages = day.stages
-        prices = np.array([day.block_duals(point) for point in self.points]) @ stages.matrix
-        summary = stages.matrix[stages.summaries]
-        prices = prices - prices @ np.linalg.pinv(summary) @ summary
-        return np.asarray(prices / np.maximum(stages.weights, 1e-9)[:, None])
-
-    def _normalised(self, traits: Floats) -> Floats:
-        centred = traits - np.tensordot(self._hours, traits, 2) / self._hours.sum()
-        spread = np.tensordot(self._hours, np.abs(centred), 2)
-        telling = spread > 1e-9 * max(1.0, spread.max(initial=0))
-        return np.asarray(centred[..., telling] / spread[telling].sum()) if telling.any() else centred[..., :0]
+# A worse plan that the view takes for a good one can double the tree, which is about this many doublings of size.
+_BLINDNESS = float(os.environ.get('BL',0.7))
 
 
 def rough_view(bench: Workbench, distribution: Distribution) -> View:
     """Before there is a plan: group by the right-hand sides."""
-    return _Sample(bench, distribution).view(_Resolution(bundles=3, groups=int(os.environ.get('G0',5))))
+    return Sample(bench, distribution).view(Resolution(bundles=int(os.environ.get('B0',2)), groups=int(os.environ.get('G0',4))))
 
 
 def design_view(
-    bench: Workbench, distribution: Distribution, plan: Floats, others: Sequence[Floats], doubling: float
+    bench: Workbench, distribution: Distribution, plan: Floats, rivals: Sequence[tuple[Floats, float]], doubling: float
 ) -> tuple[View, float]:
     """The view that should give the quickest proof near `plan`, and the work of finding it.
 
-    `doubling` is the loss in the bound that is as bad as a relaxation of twice the size.
+    Each rival is a plan, and the extra operating cost at which it is ruled out. `doubling` is the loss in
+    the bound that is as bad as a relaxation of twice the size.
     """
-    days, stop = bench.tool(Days), bench.solver.stop
-    day, sample = days.under(plan), _Sample(bench, distribution)
-    sample.take_traits_from(day, (Day(with_plan(days.stages, other), stop) for other in others))
-    truth = sample.masses @ [day.cost(point) - day.stages.offset for point in sample.points]
-    tried: dict[bytes, float] = {}
-    work = (len(others) + 1) * (0.02 + len(sample.points) * day.work_per_point)
+    judge = _Judge(bench, Sample(bench, distribution), plan, rivals, doubling)
+    best = Resolution()
+    for aspect in ("bundles", "slots"):
+        best = judge.best(best, aspect, patience=1)
+    best = judge.best(best, "groups", patience=3)
+    if os.environ.get('V'): print('   design', best, len(judge.sample.view(best).group_of))
+    return judge.sample.view(best), judge.work
 
-    def score(view: View) -> float:
-        nonlocal work
-        key = view.slot_of.tobytes() + view.group_of.tobytes()
-        if key not in tried:
-            lp = _relaxation_at_plan(day.stages, view, bench)
-            tried[key] = (truth - lp.solve()) / doubling + _log_size(view)
-            work += 0.01 + lp.work
-        return tried[key]
 
-    best = _Resolution()
-    for aspect in ("bundles", "slots", "groups"):
-        least = math.inf
+class _Judge:
+    """Forecasts the logarithm of a proof's time, from a view's size and from what it fails to see."""
+
+    def __init__(
+        self, bench: Workbench, sample: Sample, plan: Floats, rivals: Sequence[tuple[Floats, float]], doubling: float
+    ) -> None:
+        days, self._stop = bench.tool(Days), bench.solver.stop
+        self.sample, self._day, self._doubling = sample, days.under(plan), doubling
+        self._cost = sample.cost(self._day)
+        rises: dict[Day, tuple[float, float]] = {}
+        for other, enough in rivals:
+            with contextlib.suppress(InfeasiblePoint):
+                day = Day(with_plan(days.stages, other), self._stop)
+                rises[day] = sample.cost(day) - self._cost, enough
+        sample.take_traits_from(self._day, rises)
+        #: For each rival that this scenario helps to rule out: the rise to be seen, and the rise that is enough.
+        self._unseen = {day: (min(rise, enough), enough) for day, (rise, enough) in rises.items() if rise > enough / 3 > 0}
+        self.work = sum(0.02 + day.work for day in rises)
+
+    def best(self, start: Resolution, aspect: str, patience: int) -> Resolution:
+        """Raise one aspect until it has failed to pay `patience` times, or could not even with no loss."""
+        best, least, failures = start, math.inf, 0
         for count in _COUNTS:
-            resolution = attrs.evolve(best, **{aspect: count})
-            view = sample.view(resolution)
-            # Finer views could not pay even if they lost nothing; or the first two aspects have levelled off.
-            if _log_size(view) >= least or (aspect != "groups" and count > 2 * getattr(best, aspect) and least < math.inf):
+            resolution = attrs.evolve(start, **{aspect: count})
+            view = self.sample.view(resolution)
+            size = math.log2(view.group_of.max() + 1 + _SLOT_SIZE * len(view.group_of))
+            if size >= least or failures == patience:
                 break
-            if score(view) < least:
-                least, best = score(view), resolution
-            if aspect == "groups" and count > view.group_of.max() + 1:
-                break
-    if os.environ.get('V'): print('   design', best, len(sample.view(best).group_of), f'loss {(least-_log_size(sample.view(best)))*doubling/truth:.2%}', len(tried))
-    return sample.view(best), work
+            value = self._value(self._day, view)
+            score = size + (self._cost - value) / self._doubling
+            if aspect == "groups" and score < least:
+                score += _BLINDNESS * self._blindness(view, value)
+            best, least, failures = (resolution, score, 0) if score < least else (best, least, failures + 1)
+        return best
 
+    def _blindness(self, view: View, value: float) -> float:
+        """How many rivals, in shares, escape this view. Groups only get split, so one that is seen stays seen."""
+        escaped = {day: max(0.0, rise - (self._value(day, view) - value)) / enough for day, (rise, enough) in self._unseen.items()}
+        self._unseen = {day: own for day, own in self._unseen.items() if escaped[day] > 0.05}
+        return sum(escaped.values())
 
-def _log_size(view: View) -> float:
-    group_of: Ints = view.group_of
-    return math.log2(group_of.max() + 1 + _SLOT_SIZE * len(group_of))
-
-
-def _relaxation_at_plan(stages: Stages, view: View, bench: Workbench) -> LazyLp:
-    draft = Draft()
-    add_view(draft, stages, view, np.empty(0, dtype=np.int64), 1.0)
-    return LazyLp(draft.blueprint(), bench.solver.stop)
+    def _value(self, day: Day, view: View) -> float:
+        draft = Draft()
+        add_view(draft, day.stages, view, np.empty(0, dtype=np.int64), 1.0)
+        lp = LazyLp(draft.blueprint(), self._stop)
+        value = lp.solve() + day.stages.offset * view.masses.sum()
+        self.work += 0.005 + lp.work
+        return value

@@ -10,9 +10,9 @@ import numpy as np
 from ambigrid.arrays import Floats
 from ambigrid.program import FirstStage
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
-from ambigrid_plugins.strategies.partition.tree import Node
+from ambigrid_plugins.strategies.partition.tree import Node, Probe
 
-_USED = 1e-3
+_USED = float(__import__('os').environ.get('US',1e-3))
 _SUBSTITUTES = 3
 _MOST_PAIRS = 100
 
@@ -25,7 +25,7 @@ def first_plan(relaxation: Relaxation, first_stage: FirstStage) -> Floats | None
     root = Node(-math.inf, first_stage.lower, first_stage.upper)
     if (found := relaxation.probe([root])[0]) is None:
         return None
-    plan = first_stage.tidy(np.where(first_stage.integer, np.ceil(found[1] - _USED), found[1]))
+    plan = first_stage.tidy(np.where(first_stage.integer, np.ceil(found.plan - _USED), found.plan))
     if math.isinf(relaxation.value(plan)):
         whole = relaxation.dive(root)
         return None if whole is None else first_stage.tidy(whole)
@@ -44,7 +44,7 @@ class _Walk:
     def __init__(self, relaxation: Relaxation, first_stage: FirstStage, plan: Floats) -> None:
         self._relaxation, self._first = relaxation, first_stage
         self._whole = np.flatnonzero(first_stage.integer).tolist()
-        self.plan, self._here = plan, Node(math.inf, plan, plan)
+        self.plan, self._here = plan, Probe(Node(math.inf, plan, plan), plan, 0 * plan)
         self.take([()])
 
     def flips(self) -> list[Move]:
@@ -54,13 +54,13 @@ class _Walk:
         """Drop two units; or drop one for one that the relaxation then wants."""
         first, plan = self._first, self.plan
         built = [column for column in self._whole if plan[column] > first.lower[column]]
-        rest = attrs.evolve(self._here, upper=first.upper)
+        rest = attrs.evolve(self._here.box, upper=first.upper)
         boxes = [rest.narrowed(c, 1, plan[c] - 1).narrowed(c, 0, plan[c] - 1) for c in built]
         moves: list[Move] = []
         spare = []
         for column, found in zip(built, self._relaxation.probe(boxes, self._cutoff), strict=True):
             if found:
-                wanted = np.where(first.integer, found[1] - plan, 0)
+                wanted = np.where(first.integer, found.plan - plan, 0)
                 substitutes = [int(other) for other in np.argsort(-wanted)[:_SUBSTITUTES] if wanted[other] > _USED]
                 moves += [[(column, -1), (other, 1)] for other in substitutes]
                 spare.append(column)
@@ -69,28 +69,30 @@ class _Walk:
 
     def take(self, moves: Iterable[Move]) -> bool:
         """Try all of these side by side. Make the best, then each other good one that is still good."""
-        gainful = sorted(self._tried(list(moves)), key=lambda outcome: outcome[1].bound)
-        for rank, (move, box, values) in enumerate(gainful):
-            for _, better, plan in self._tried([move]) if rank else [(move, box, values)]:
-                self._here, self.plan = better, self._first.tidy(plan)
+        gainful = sorted(self._tried(list(moves)), key=lambda outcome: outcome[1].box.bound)
+        for rank, (move, found) in enumerate(gainful):
+            for _, better in self._tried([move]) if rank else [(move, found)]:
+                self._here, self.plan = better, self._first.tidy(better.plan)
         return bool(gainful)
 
     @property
     def _cutoff(self) -> float:
-        value = self._here.bound
+        value = self._here.box.bound
         return value - 1e-5 * abs(value) - 1e-9 if math.isfinite(value) else value
 
-    def _tried(self, moves: Sequence[Move]) -> list[tuple[Move, Node, Floats]]:
+    def _tried(self, moves: Sequence[Move]) -> list[tuple[Move, Probe]]:
         allowed = [(move, box) for move in moves if (box := self._box(move))]
         outcomes = self._relaxation.probe([box for _, box in allowed], self._cutoff)
-        return [(move, *found) for (move, _), found in zip(allowed, outcomes, strict=True) if found]
+        return [(move, found) for (move, _), found in zip(allowed, outcomes, strict=True) if found]
 
     def _box(self, move: Move) -> Node | None:
-        """The whole columns are fixed, and the others free."""
+        """With the whole columns fixed and the others free; None if the move is barred or cannot pay."""
         first, plan = self._first, self.plan.copy()
+        if move and sum(step * self._here.reduced_costs[column] for column, step in move) >= 0:
+            return None
         for column, step in move:
             plan[column] += step
         if (plan < first.lower).any() or (plan > first.upper).any() or (first.integer.all() and first.broken_rows(plan)):
             return None
         lower, upper = (np.where(first.integer, plan, side) for side in (first.lower, first.upper))
-        return Node(-math.inf, lower, upper, self._here.basis)
+        return Node(-math.inf, lower, upper, self._here.box.basis)

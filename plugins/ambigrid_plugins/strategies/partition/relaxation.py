@@ -13,7 +13,7 @@ from ambigrid.engine.periodic.bounding import Days
 from ambigrid.engine.periodic.condensing import condensed
 from ambigrid.engine.periodic.draft import Blueprint, Draft
 from ambigrid.engine.periodic.stages import Stages
-from ambigrid_plugins.strategies.partition.tree import Harvest, Node, Searcher
+from ambigrid_plugins.strategies.partition.tree import Harvest, Node, Probe, Searcher
 from ambigrid_plugins.strategies.partition.view import View, add_view
 
 _MOST_THREADS = 8
@@ -41,9 +41,9 @@ class Relaxation:
 
     def value(self, plan: Floats) -> float:
         found = self.probe([Node(-math.inf, plan, plan)])[0]
-        return found[0].bound if found else math.inf
+        return found.box.bound if found else math.inf
 
-    def probe(self, boxes: Sequence[Node], cutoff: float = math.inf) -> list[tuple[Node, Floats] | None]:
+    def probe(self, boxes: Sequence[Node], cutoff: float = math.inf) -> list[Probe | None]:
         hands = self._share(boxes, lambda searcher, own: [searcher.probe(box, cutoff) for box in own])
         return [hands[at % self.threads][at // self.threads] for at in range(len(boxes))]
 

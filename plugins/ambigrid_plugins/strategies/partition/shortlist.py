@@ -42,7 +42,7 @@ class Shortlist:
         self.entries: dict[bytes, Entry] = {}
         #: By scenario, the points that have been worst for good plans, latest last.
         self._points = {
-            s.name: dict.fromkeys([*(a for guess in s.ambiguity.form.guesses for a in guess), *ledger.state.points.get(s.name, ())])
+            s.name: dict.fromkeys([*(a for guess in s.ambiguity.guesses for a in guess), *ledger.state.points.get(s.name, ())])
             for s in problem.scenarios
         }
         self.work = 0.0

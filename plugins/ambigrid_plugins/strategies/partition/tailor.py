@@ -5,9 +5,8 @@ import os
 
 import numpy as np
 
-from ambigrid import Problem, Subproblem
+from ambigrid import Problem
 from ambigrid.arrays import Floats
-from ambigrid.interfaces.ambiguity import Distribution
 from ambigrid_plugins.strategies.partition.design import design_view, rough_view
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.shortlist import Entry, Shortlist
@@ -18,7 +17,7 @@ _DOUBLING = float(os.environ.get('DB',0.5))
 # Where plans are whole, each near miss is evaluated by itself, so views need be no finer than for this gap.
 _FINEST_GAP = 0.004
 _MOST_VIEWS = 3
-_NEIGHBOURS = 8
+_NEIGHBOURS = 12
 
 
 class Tailor:
@@ -34,7 +33,7 @@ class Tailor:
 
     def sketch(self) -> None:
         """Views for when there is no plan yet."""
-        views = self._problem.each(rough_view, lambda scenario: (_likely_worst(scenario),))
+        views = self._problem.each(rough_view, lambda scenario: (*scenario.ambiguity.guesses, scenario.ambiguity.start)[:1])
         self._relaxation.use({name: [view] for name, view in views.items()})
 
     def suits(self, favourite: Entry) -> bool:
@@ -49,7 +48,7 @@ class Tailor:
     def note_miss(self, entry: Entry) -> None:
         """The relaxation took this plan for cheaper than it is."""
         if entry.appraisals:
-            self._misses = [*self._misses[1 - _NEIGHBOURS // 2 :], entry]
+            self._misses = [*self._misses[1 - _NEIGHBOURS // 3 :], entry]
 
     def fit(self, favourite: Entry) -> None:
         self._relaxation.use({name: [view] for name, view in self._design(favourite).items()})
@@ -74,9 +73,16 @@ class Tailor:
     def _design(self, entry: Entry, names: list[str] | None = None) -> dict[str, View]:
         others = [miss.plan for miss in self._misses if miss is not entry]
         others = [*others, *self._neighbours(entry.plan)][:_NEIGHBOURS]
+        savings = [max(0.0, self._problem.first_stage.cost @ (entry.plan - other)) for other in others]
         arguments = {
-            name: (entry.appraisals[name].bounds.worst.distribution, entry.plan, others, self._doubling(entry))
-            for name in names or entry.appraisals
+            scenario.name: (
+                entry.appraisals[scenario.name].bounds.worst.distribution,
+                entry.plan,
+                [(other, (saving + self._gap(entry)) / scenario.weight) for other, saving in zip(others, savings, strict=True)],
+                self._doubling(entry),
+            )
+            for scenario in self._problem.scenarios
+            if names is None or scenario.name in names
         }
         designs = self._problem.workers.run(design_view, arguments)
         self.work = max(work for _, work in designs.values())
@@ -95,9 +101,3 @@ class Tailor:
 
     def _doubling(self, entry: Entry) -> float:
         return float(_DOUBLING * self._gap(entry) / self._problem.total_weight / 2**self.refinements)
-
-
-def _likely_worst(scenario: Subproblem) -> Distribution:
-    """A guess is used only if it really is a member, since a bound rests on it."""
-    ambiguity = scenario.ambiguity
-    return next((guess for guess in ambiguity.form.guesses if not ambiguity.why_not_member(guess)), ambiguity.start)

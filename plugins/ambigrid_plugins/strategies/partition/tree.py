@@ -48,6 +48,15 @@ class Node:
             rest = rest.narrowed(column, 0, plan[column]).narrowed(column, 1, plan[column])
 
 
+@attrs.frozen(eq=False)
+class Probe:
+    #: The box with its own bound and basis.
+    box: Node
+    #: The relaxation's best plan, whole or not, and its reduced costs.
+    plan: Floats
+    reduced_costs: Floats
+
+
 class Frontier:
     """The open boxes, lowest bound first."""
 
@@ -116,14 +125,14 @@ class Searcher:
             stack += self._visit(stack.pop(), math.inf, harvest)[::-1]
         return harvest
 
-    def probe(self, box: Node, cutoff: float) -> tuple[Node, Floats] | None:
-        """The box with its own bound and basis, and its best plan, whole or not. None from `cutoff` up."""
+    def probe(self, box: Node, cutoff: float) -> Probe | None:
+        """None if the box's bound reaches `cutoff`."""
         self._start_from(box.basis)
         if (value := self._value(box, cutoff)) >= cutoff:
             return None
         self.lp.tidy()
         self._basis = self.lp.basis()
-        return Node(value, box.lower, box.upper, self._basis), self.lp.values[self._plan]
+        return Probe(Node(value, box.lower, box.upper, self._basis), self.lp.values[self._plan], self.lp.reduced_costs[self._plan])
 
     def _value(self, box: Node, cutoff: float) -> float:
         self._basis = None

@@ -18,15 +18,15 @@ STRATEGIES = [
 
 
 @contextlib.contextmanager
-def at_call(moment, action, owner=Stop, name="check"):
+def at_call(moment, action, owner=Stop, name="check", onward=False):
     """Run `action` before that call of the method; by default of the one that opens every solver call.
 
-    Yields a counter whose next value is the number of calls so far.
+    With `onward`, before each later call too. Yields a counter of the calls.
     """
     calls, original = itertools.count(), getattr(owner, name)
 
     def counted(*arguments):
-        if next(calls) == moment:
+        if (call := next(calls)) == moment or (onward and call > moment):
             action()
         return original(*arguments)
 

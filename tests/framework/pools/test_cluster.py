@@ -13,7 +13,10 @@ import distributed
 import pytest
 
 import ambigrid
+from ambigrid.comparison.comparing import compare
 from ambigrid.pools import Shared, cluster, cluster_worker, open_pool, shipping
+from ambigrid.simulation.sampling import Sampling
+from ambigrid.simulation.simulating import simulate
 from ambigrid.solvers import Stop, Stopped
 from ambigrid_plugins.oracles import Enumerate
 from support.cli import ambigrid as command
@@ -101,18 +104,13 @@ def test_the_command_gets_the_answer_of_one_process_and_leaves_nothing_behind(da
     until(lambda: not any(dask.client.run(lambda: len(cluster_worker._visits)).values()))
 
 
-def test_a_comparison_with_its_simulations_equals_that_of_one_process(dask, case):
-    def numbers(value, path=""):
-        if isinstance(value, dict | list):
-            parts = value.items() if isinstance(value, dict) else enumerate(value)
-            return {k: v for key, part in parts for k, v in numbers(part, f"{path}/{key}").items()}
-        wanted = path.endswith(("/operating_cost", "/shed_probability", "/investment_cost"))
-        return {path: value} if wanted else {}
-
-    arguments = "compare", case[0], "--set", "solve.gap=1e-5", "--days", 20, "--distribution", "uniform"
-    near, far = (ambigrid_json(*arguments, *on) for on in (("--workers", 1), ("--scheduler", dask.address)))
-    assert len(numbers(near)) > 20
-    assert numbers(far) == pytest.approx(numbers(near))
+def test_simulations_and_comparisons_equal_those_of_one_process(dask):
+    study, days = stock_study(), Sampling("uniform", days=2600)
+    far = simulate(study, {"small": 1}, days, scheduler=dask.address)
+    assert far.results == simulate(study, {"small": 1}, days, workers=1).results
+    days = Sampling("uniform", days=20)
+    far = compare(study, days, scheduler=dask.address)
+    assert far.table().to_csv() == compare(study, days, workers=1).table().to_csv()
 
 
 def test_tasks_cache_and_are_stopped(dask, tmp_path, monkeypatch):

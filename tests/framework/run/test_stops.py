@@ -90,7 +90,8 @@ def test_failed_solver_call(case, strategy, tmp_path):
     compiled = varied(case.compiled, strategy)
     for number, moment in enumerate(seeded_moments(compiled, 2, seed=3)):
         out = tmp_path / str(number)
-        with at_call(moment, fail), pytest.raises(ambigrid.SolverError, match="out of order"):
+        # It keeps failing, since a strategy may try a call again on a new model.
+        with at_call(moment, fail, onward=True), pytest.raises(ambigrid.SolverError, match="out of order"):
             ambigrid.solve(compiled, out=out, workers=1)
         assert not (out / "result.json").exists()
         saved = case.assert_resumes(compiled, out)

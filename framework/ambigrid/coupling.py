@@ -21,5 +21,7 @@ def zigzag(marginals: Sequence[Floats], turned: Sequence[bool]) -> tuple[Floats,
     wide = np.diff(cuts) > _NO_MASS
     middles = ((cuts[1:] + cuts[:-1]) / 2)[wide]
     taken = [np.searchsorted(step, middles) for step in steps]
-    options = [len(step) - 1 - at if turn else at for step, at, turn in zip(steps, taken, turned, strict=True)]
+    options = [
+        len(step) - 1 - at if turn else at for step, at, turn in zip(steps, taken, turned, strict=True)
+    ]
     return np.diff(cuts)[wide] / np.diff(cuts)[wide].sum(), np.column_stack(options)

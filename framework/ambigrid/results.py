@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import attrs
 import cattrs
@@ -19,6 +19,11 @@ __all__ = ["Bounds", "Day", "Iteration", "Result", "ScenarioResult"]
 
 FORMAT = 1
 Status: TypeAlias = Literal["optimal", "time_limit", "iteration_limit", "stalled", "interrupted", "unproven"]
+Stored = TypeVar("Stored")
+
+CONVERTER = cattrs.Converter()
+# A count of circuits stays a whole number.
+CONVERTER.register_structure_hook(float, lambda value, _: value if type(value) is int else float(value))
 
 
 def known(value: float) -> float | None:
@@ -113,14 +118,7 @@ class Result:
     def read(cls, path: str | Path) -> "Result":
         """Open a `result.json`, or the folder that holds one."""
         file = _result_file(Path(path))
-        document = read_json(file)
-        if document.get("format") != FORMAT:
-            cause = f"this version reads results of format {FORMAT}, not {document.get('format')!r}"
-            raise InputError(Fault(cause, "format", file))
-        try:
-            return _converter().structure(document, cls)
-        except cattrs.BaseValidationError as error:
-            raise InputError(*(Fault(cause, file=file) for cause in cattrs.transform_error(error))) from None
+        return structured(read_versioned(file), cls, file)
 
     def plan_table(self) -> "pd.DataFrame":
         lines = [
@@ -174,13 +172,32 @@ class Result:
         return dataset.assign(point=table["value"].to_xarray()) if len(table) else dataset
 
 
+def plan_of(given: Mapping[str, float] | Result) -> Mapping[str, float]:
+    plan = given.plan if isinstance(given, Result) else given
+    if plan is None:
+        raise InputError("the result holds no plan: its run stopped before it found one")
+    return plan
+
+
 def read_plan(path: Path) -> dict[str, float]:
     """The plan of a result, or of any JSON object with the key `plan`."""
     file = _result_file(path)
-    plan = read_json(file).get("plan")
+    document = read_json(file)
+    if document.get("command") == "explain" and isinstance(document.get("solution"), dict):
+        document = document["solution"]
+    if (plan := document.get("plan")) is None:
+        raise InputError(Fault(_why_no_plan(document), file=file))
     if not isinstance(plan, dict) or any(type(amount) not in (int, float) for amount in plan.values()):
         raise InputError(Fault("must map the names of candidates to numbers", "plan", file))
     return plan
+
+
+def _why_no_plan(document: Mapping[str, Any]) -> str:
+    if document.get("command") == "compare":
+        return "holds the plans of several runs; comparison.csv has each in the form that --build takes"
+    if "plan" in document:
+        return "holds no plan: its run stopped before it found one"
+    return "holds no plan: it has no key 'plan'"
 
 
 def _result_file(path: Path) -> Path:
@@ -199,11 +216,20 @@ def read_json(file: Path) -> dict[str, Any]:
     return document
 
 
-def _converter() -> cattrs.Converter:
-    converter = cattrs.Converter()
-    # A count of circuits stays a whole number.
-    converter.register_structure_hook(float, lambda value, _: value if type(value) is int else float(value))
-    return converter
+def read_versioned(file: Path) -> dict[str, Any]:
+    document = read_json(file)
+    if document.get("format") != FORMAT:
+        cause = f"this version reads results of format {FORMAT}, not {document.get('format')!r}"
+        raise InputError(Fault(cause, "format", file))
+    return document
+
+
+def structured(document: Any, kind: type[Stored], file: Path | None = None) -> Stored:
+    """The value that a JSON document stands for. Raises `InputError` if it does not fit."""
+    try:
+        return CONVERTER.structure(document, kind)
+    except cattrs.BaseValidationError as error:
+        raise InputError(*(Fault(cause, file=file) for cause in cattrs.transform_error(error))) from None
 
 
 def _frame(lines: list[Any], *columns: str) -> "pd.DataFrame":

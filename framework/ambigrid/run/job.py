@@ -13,7 +13,7 @@ from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
 from ambigrid.engine.ledger import Ledger, State
 from ambigrid.engine.plans import cheapest_plan
 from ambigrid.engine.problem import Problem
-from ambigrid.engine.quick_bounds import quick_bounds
+from ambigrid.engine.quick_bounds import closer_bounds, quick_bounds
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.engine.workbench import Workbench
 from ambigrid.errors import InputError
@@ -97,15 +97,17 @@ class Job:
         with contextlib.suppress(Stopped):
             if self.plan is not None:
                 late._evaluate(late.problem, self.plan, self.ledger, fully=False)
+                late.glance_at(self.plan)
             elif not self.ledger.closed:
                 late._find_first_plans()
             late._evaluate_unweighted(fully=False)
             late._evaluate_unweighted(fully=True)
 
-    def glance_at(self, plan: Floats) -> None:
-        """Offer quick bounds on a plan, unless it cannot be operated."""
+    def glance_at(self, plan: Floats, promising: bool = True) -> None:
+        """Offer quick bounds on a plan, unless it cannot be operated; then closer ones if it is promising."""
         with contextlib.suppress(InfeasiblePoint):
-            self.ledger.offer(plan, self.problem.each(quick_bounds, lambda _: (plan,)))
+            for bounds in (quick_bounds, closer_bounds) if promising else (quick_bounds,):
+                self.ledger.offer(plan, self.problem.each(bounds, lambda _: (plan,)))
 
     @property
     def _weightless(self) -> list[Subproblem]:
@@ -114,10 +116,9 @@ class Job:
     def _find_first_plans(self) -> None:
         trial = self.ledger.state.trial
         for plan in [*([] if trial is None else [trial]), *self.starts]:
-            if not _is_of(self.ledger.state.best, plan):
-                self.glance_at(plan)
+            self.glance_at(plan)
         if not self.ledger.state.best:
-            self.glance_at(cheapest_plan(self.problem.first_stage, self.problem.solver))
+            self.glance_at(cheapest_plan(self.problem.first_stage, self.problem.solver), promising=False)
         self.starts = ()
 
     def _evaluate(self, problem: Problem, plan: Floats, ledger: Ledger, fully: bool) -> None:

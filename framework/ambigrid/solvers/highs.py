@@ -36,7 +36,9 @@ class HighsModel(LinearModel):
         self._configure(output_flag=False, **_LEAN_SEARCH)
         for name, value in options.items():
             if name.endswith("_file"):
-                raise InputError(Fault("a study may not make the solver use files", f"solve.solver_options.{name}"))
+                raise InputError(
+                    Fault("a study may not make the solver use files", f"solve.solver_options.{name}")
+                )
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 cause = f"HiGHS has no such option, or does not accept the value {value!r}"
                 raise InputError(Fault(cause, f"solve.solver_options.{name}"))
@@ -136,7 +138,7 @@ class HighsModel(LinearModel):
     def _add_columns(
         self, cost: Floats, lower: Floats, upper: Floats, integer: Bools, entries: Sparse
     ) -> None:
-        self._checked(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)), "add columns")
+        self._checked(self._highs.addCols(len(cost), cost, lower, upper, *packed(entries)), "add columns")
         if integer.any():
             self._has_integers = True
             columns = (self.column_count + np.flatnonzero(integer)).astype(np.int32)
@@ -144,7 +146,7 @@ class HighsModel(LinearModel):
             self._checked(self._highs.changeColsIntegrality(len(columns), columns, kinds), "mark integers")
 
     def _add_rows(self, entries: Sparse, lower: Floats, upper: Floats) -> None:
-        self._checked(self._highs.addRows(len(lower), lower, upper, *_packed(entries)), "add rows")
+        self._checked(self._highs.addRows(len(lower), lower, upper, *packed(entries)), "add rows")
 
     def _set_costs(self, columns: Ints, cost: Floats) -> None:
         self._checked(self._highs.changeColsCost(len(cost), columns.astype(np.int32), cost), "change costs")
@@ -158,7 +160,8 @@ class HighsModel(LinearModel):
         self._checked(status, "change rows")
 
 
-def _packed(entries: Sparse) -> tuple[Any, ...]:
+def packed(entries: Sparse) -> tuple[Any, ...]:
+    """The arguments in which HiGHS takes new rows or columns."""
     return entries.nnz, entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32), entries.data
 
 

@@ -18,9 +18,7 @@ _OUTCOMES: dict[Status, Outcome] = {
     Status.kInfeasible: "infeasible",
     Status.kUnbounded: "unbounded",
 }
-_STATUSES = np.array(
-    [highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], dtype=object
-)
+_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], dtype=object)
 # Devex pricing: steepest edge would compute its weights anew after every change of rows or basis.
 _OPTIONS = {"presolve": "off", "simplex_strategy": 1, "simplex_dual_edge_weight_strategy": 1}
 # Perturbing the costs guards against cycling, but undoing it takes a fifth of the pivots of a short re-solve.
@@ -37,7 +35,9 @@ class Simplex(HighsModel):
         """Solve, or stop early once the dual objective passes `cutoff`."""
         self._stop.check()
         for perturbation, most_pivots in ((0.0, 200 + self.row_count), (1.0, highspy.kHighsIInf)):
-            self._configure(objective_bound=cutoff, simplex_iteration_limit=most_pivots, **{_PERTURBATION: perturbation})
+            self._configure(
+                objective_bound=cutoff, simplex_iteration_limit=most_pivots, **{_PERTURBATION: perturbation}
+            )
             status = self._run_lp([*_OUTCOMES, Status.kIterationLimit])
             self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
             if status in _OUTCOMES:

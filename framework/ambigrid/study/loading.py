@@ -110,7 +110,10 @@ class _Reader:
         with contextlib.suppress(InputError):
             for key in getattr(self._registry.find(section, str(shared)), "study_wide", ()):
                 if key in own:
-                    self._fault("a scenario may not change this: one plan serves them all", f"{label}, {section}.{key}")
+                    self._fault(
+                        "a scenario may not change this: one plan serves them all",
+                        f"{label}, {section}.{key}",
+                    )
         foreign = foreign_options(section, shared, own.get("plugin", shared), self._registry)
         try:
             return self._plugin(section, merged({k: v for k, v in base.items() if k not in foreign}, own))

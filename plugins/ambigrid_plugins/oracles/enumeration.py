@@ -18,8 +18,9 @@ class Enumerate(Oracle):
     def check(self, scenario: Subproblem) -> None:
         if any(cell.grid.count(self.max_points) > self.max_points for cell in scenario.ambiguity.cells):
             cause = (
-                f"scenario {scenario.name!r} has too many vertices to enumerate (more than oracle.max_points = "
-                f"{self.max_points:,}); use the oracle 'milp' with the strategy 'partition' or 'eccg'"
+                f"scenario {scenario.name!r} has too many vertices to enumerate (more than "
+                f"oracle.max_points = {self.max_points:,}); use the oracle 'milp' with the strategy "
+                "'partition' or 'eccg'"
             )
             raise InputError(Fault(cause, "oracle.plugin"))
 

@@ -45,9 +45,13 @@ def _preferences(problem: Problem) -> list[tuple[str, str]]:
     if max(counts, default=0) <= _FEW_POINTS and columns <= _SMALL_MASTER_COLUMNS:
         preferences.append(("fva", "all points fit into one small master"))
     if problem.settings.solver == "highs" and not any(why_no_stages(s.program) for s in scenarios):
-        preferences.append(("partition", "the model repeats by period, so averages and policies can bound it"))
+        preferences.append(
+            ("partition", "the model repeats by period, so averages and policies can bound it")
+        )
     if max(counts, default=0) == 1:
-        preferences.insert(0 if _one_period(problem) else len(preferences), ("fva", "each scenario has one point"))
+        preferences.insert(
+            0 if _one_period(problem) else len(preferences), ("fva", "each scenario has one point")
+        )
     if not any(len(scenario.ambiguity.lower) for scenario in scenarios):
         preferences.append(("ccg", "the worst case is a single point, so an inner loop would add nothing"))
     return [*preferences, ("eccg", "there are too many points for one master")]

@@ -29,7 +29,9 @@ class Days:
 
     def under(self, plan: Floats) -> Day:
         key = plan.tobytes()
-        self._days[key] = self._days.pop(key, None) or Day(with_plan(self.stages, plan), self._stop)
+        if key not in self._days:
+            self._days[key] = Day(with_plan(self.stages, plan), self._stop)
+        self._days.move_to_end(key)
         if len(self._days) > _PLANS_KEPT:
             self._days.popitem(last=False)
         return self._days[key]
@@ -41,8 +43,10 @@ def policy_size(bench: Workbench, window: Window) -> list[int]:
     return [window.states(stages, cell.grid) for cell in bench.scenario.ambiguity.cells]
 
 
-def policy_bounds(bench: Workbench, plan: Floats, atoms: Iterable[Atom], window: Window) -> tuple[ScenarioBounds, float]:
-    """From above by a policy, from below on `atoms` and the points that the policy finds hard; and the work."""
+def policy_bounds(
+    bench: Workbench, plan: Floats, atoms: Iterable[Atom], window: Window
+) -> tuple[ScenarioBounds, float]:
+    """From above by a policy, from below on `atoms` and the policy's hard points; and the work."""
     day, ambiguity = bench.tool(Days).under(plan), bench.scenario.ambiguity
     batches = _batches(policy_size(bench, window))
     held = dict.fromkeys(atoms)
@@ -52,7 +56,9 @@ def policy_bounds(bench: Workbench, plan: Floats, atoms: Iterable[Atom], window:
         given = None if len(batches) == 1 else prices
         policies: list[PolicyBound] = []
         for cells in batches:
-            policy = bound_by_policy(day.stages, ambiguity, cells, window, given, day.experience, bench.solver.stop)
+            policy = bound_by_policy(
+                day.stages, ambiguity, cells, window, given, day.experience, bench.solver.stop
+            )
             if policy is None:
                 return ScenarioBounds(worst, upper), work
             policies.append(policy)

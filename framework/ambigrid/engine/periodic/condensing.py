@@ -22,7 +22,9 @@ def with_plan(stages: Stages, plan: Floats) -> Stages:
     """The stages of one plan, condensed. Whatever the plan switches off is gone."""
     shift = np.array([terms @ plan for terms in stages.plan_terms]).reshape(stages.row_lower.shape)
     links = tuple(
-        attrs.evolve(link, plan_matrix=link.plan_matrix[:, :0], lower=link.lower - moved, upper=link.upper - moved)
+        attrs.evolve(
+            link, plan_matrix=link.plan_matrix[:, :0], lower=link.lower - moved, upper=link.upper - moved
+        )
         for link in stages.links
         for moved in [link.plan_matrix @ plan]
     )
@@ -40,7 +42,7 @@ def condensed(stages: Stages, also_bounded: bool = False) -> Stages:
     """Solve equations for the columns that cost nothing and link nothing, and substitute them everywhere."""
     stages = _without_constants(stages)
     idle = ~stages.cost.any(axis=0) & ~stages.linked & ~stages.matrix[stages.summaries].any(axis=0)
-    free = (np.isinf(stages.lower) & np.isinf(stages.upper)).all(axis=0)
+    free = np.asarray((np.isinf(stages.lower) & np.isinf(stages.upper)).all(axis=0))
     equations = (stages.row_lower == stages.row_upper).all(axis=0) & ~stages.summaries
     rows, columns = _pivots(stages.matrix, equations, idle & (free | also_bounded))
     stages = _with_bounds_as_rows(stages, columns[~free[columns]])
@@ -87,7 +89,9 @@ def _with_bounds_as_rows(stages: Stages, columns: Ints) -> Stages:
     return attrs.evolve(
         stages,
         matrix=np.vstack([stages.matrix, units]),
-        plan_terms=tuple(sp.vstack([t, sp.csr_array((count, t.shape[1]))], format="csr") for t in stages.plan_terms),
+        plan_terms=tuple(
+            sp.vstack([t, sp.csr_array((count, t.shape[1]))], format="csr") for t in stages.plan_terms
+        ),
         point_terms=tuple(np.pad(terms, ((0, count), (0, 0))) for terms in stages.point_terms),
         row_lower=np.hstack([stages.row_lower, stages.lower[:, columns]]),
         row_upper=np.hstack([stages.row_upper, stages.upper[:, columns]]),

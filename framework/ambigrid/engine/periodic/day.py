@@ -14,7 +14,7 @@ from ambigrid.solvers import Stop
 
 
 class Experience:
-    """Which of the block's rows and columns have mattered, by period and xi_t. New programs start with them."""
+    """The block's rows and columns that have mattered, by period and xi_t. New programs start with them."""
 
     def __init__(self, stages: Stages) -> None:
         self._height, self._width = stages.matrix.shape
@@ -37,7 +37,9 @@ def add_blocks(
     height, width = stages.matrix.shape
     binding, used = experience.recall(period, points)
     bounds = stages.lower[period], stages.upper[period]
-    columns = draft.columns((len(points), width), stages.cost[period] * cost, *bounds, stages.lazy_columns & ~used)
+    columns = draft.columns(
+        (len(points), width), stages.cost[period] * cost, *bounds, stages.lazy_columns & ~used
+    )
     rows = draft.rows((len(points), height), *stages.sides(period, points), stages.lazy_rows & ~binding)
     return rows, columns
 
@@ -86,12 +88,15 @@ class Day:
     def block_duals(self, point: Sequence[float] | Floats) -> Floats:
         """The duals of the block's rows, one line per period."""
         self._solve(tuple(point))
-        return self._lp.duals[self._rows]
+        duals: Floats = self._lp.duals[self._rows]
+        return duals
 
     def _solve(self, point: tuple[float, ...]) -> None:
         stages = self.stages
         shift = (self._spread * np.array(point)[self._order]) @ self._terms.T
-        self._lp.set_row_bounds(self._rows.ravel(), (stages.row_lower - shift).ravel(), (stages.row_upper - shift).ravel())
+        self._lp.set_row_bounds(
+            self._rows.ravel(), (stages.row_lower - shift).ravel(), (stages.row_upper - shift).ravel()
+        )
         if math.isinf(cost := self._lp.solve()):
             raise InfeasiblePoint(np.array(point))
         self._costs[point] = cost + stages.offset

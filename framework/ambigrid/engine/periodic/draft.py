@@ -81,13 +81,20 @@ class Draft:
         self._column_count = self._row_count = 0
 
     def columns(
-        self, shape: Any, cost: ArrayLike = 0.0, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, lazy: ArrayLike = False
+        self,
+        shape: Any,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        lazy: ArrayLike = False,
     ) -> Ints:
         self._columns.append([np.broadcast_to(part, shape).ravel() for part in (cost, lower, upper, lazy)])
         first, self._column_count = self._column_count, self._column_count + len(self._columns[-1][0])
         return np.arange(first, self._column_count).reshape(shape)
 
-    def rows(self, shape: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, lazy: ArrayLike = False) -> Ints:
+    def rows(
+        self, shape: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, lazy: ArrayLike = False
+    ) -> Ints:
         self._rows.append([np.broadcast_to(part, shape).ravel() for part in (lower, upper, lazy)])
         first, self._row_count = self._row_count, self._row_count + len(self._rows[-1][0])
         return np.arange(first, self._row_count).reshape(shape)
@@ -98,7 +105,9 @@ class Draft:
     def stamp(self, matrix: Any, rows: Ints, columns: Ints, scale: ArrayLike = 1.0) -> None:
         """Write out a copy of a sparse matrix for each line of `rows` and `columns`, times its `scale`."""
         entries = sp.coo_array(matrix)
-        self.put(rows[..., entries.row], columns[..., entries.col], np.asarray(scale)[..., None] * entries.data)
+        self.put(
+            rows[..., entries.row], columns[..., entries.col], np.asarray(scale)[..., None] * entries.data
+        )
 
     def tile(self, matrix: Floats, rows: Ints, columns: Ints) -> None:
         """Like `stamp`, for a dense matrix, which is stored only once."""
@@ -108,10 +117,20 @@ class Draft:
         cost, lower, upper, lazy_columns = map(np.concatenate, zip(*self._columns, strict=True))
         row_lower, row_upper, lazy_rows = map(np.concatenate, zip(*self._rows, strict=True))
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        sparse = sp.csr_array((values.astype(float), (rows, columns)), shape=(self._row_count, self._column_count))
+        sparse = sp.csr_array(
+            (values.astype(float), (rows, columns)), shape=(self._row_count, self._column_count)
+        )
         sparse.eliminate_zeros()
         return Blueprint(
-            cost, lower, upper, lazy_columns > 0, row_lower, row_upper, lazy_rows > 0, sparse, tuple(self._tilings)
+            cost,
+            lower,
+            upper,
+            lazy_columns > 0,
+            row_lower,
+            row_upper,
+            lazy_rows > 0,
+            sparse,
+            tuple(self._tilings),
         )
 
 

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-7
 # Violated rows of one dense copy are much alike, and so are its attractive columns: take a few at a time.
 _PER_COPY = 3
 _FIRST_STRIDE = 0.5
-_IDLE_SOLVES = int(__import__("os").environ.get("IDLE",60))
+_IDLE_SOLVES = 60
 
 
 @attrs.frozen(eq=False)
@@ -81,7 +81,7 @@ class LazyLp:
         self._simplex.set_row_bounds(self._rows.slots[held], self._row_lower[held], self._row_upper[held])
 
     def solve(self, cutoff: float = math.inf) -> float:
-        """The optimum, infinite if there is no solution; or just a lower bound, once that reaches `cutoff`."""
+        """The optimum, infinite if there is no solution; or a lower bound, once that reaches `cutoff`."""
         self._solves += 1
         stride = _FIRST_STRIDE
         while True:
@@ -118,7 +118,9 @@ class LazyLp:
 
     def basis(self) -> Basis:
         columns, rows = self._simplex.basis()
-        return Basis(self._columns.members[columns].astype(np.int32), self._rows.members[~rows].astype(np.int32))
+        return Basis(
+            self._columns.members[columns].astype(np.int32), self._rows.members[~rows].astype(np.int32)
+        )
 
     def start_from(self, basis: Basis) -> None:
         self._add_columns(basis.basic_columns[self._columns.slots[basis.basic_columns] < 0])
@@ -181,7 +183,9 @@ class LazyLp:
     def _add_columns(self, new: Ints) -> bool:
         if len(new):
             entries = self.blueprint.column_entries(new, self._rows.slots, len(self._rows.members))
-            self._simplex.append_columns(entries, self.blueprint.cost[new], self._lower[new], self._upper[new])
+            self._simplex.append_columns(
+                entries, self.blueprint.cost[new], self._lower[new], self._upper[new]
+            )
             self._columns.add(new, self._solves)
         return bool(len(new))
 

@@ -59,23 +59,35 @@ class PolicyBound:
 
 
 def bound_by_policy(
-    stages: Stages, ambiguity: Ambiguity, cells: Sequence[int], window: Window, prices: Prices | None, experience: Experience, stop: Stop
+    stages: Stages,
+    ambiguity: Ambiguity,
+    cells: Sequence[int],
+    window: Window,
+    prices: Prices | None,
+    experience: Experience,
+    stop: Stop,
 ) -> PolicyBound | None:
     """Without `prices` it finds the best ones, and needs all cells. None if no such policy is feasible."""
     draft, unit = Draft(), stages.money_unit
     if prices is None:
         tops = draft.columns(1, 1.0, lower=-np.inf).repeat(len(cells))
         above, below = (
-            draft.columns(len(side), np.where(np.isfinite(side), side, 0), upper=np.where(np.isfinite(side), np.inf, 0))
+            draft.columns(
+                len(side), np.where(np.isfinite(side), side, 0), upper=np.where(np.isfinite(side), np.inf, 0)
+            )
             for side in (ambiguity.upper, -ambiguity.lower)
         )
     else:
         tops = draft.columns(len(cells), 1.0, lower=-np.inf)
-        above, below = (draft.columns(len(p), 0.0, p, p) for p in (prices.features / unit, 0 * prices.features))
+        above, below = (
+            draft.columns(len(p), 0.0, p, p) for p in (prices.features / unit, 0 * prices.features)
+        )
     chains = [_Chain(draft, stages, ambiguity.cells[cell], window, unit, experience) for cell in cells]
     for chain, top in zip(chains, tops, strict=True):
-        chain.add_paths(top, above, below)
-    rows, columns = (np.vstack([part for chain in chains for part in getattr(chain, key)]) for key in ("rows", "columns"))
+        chain.add_paths(int(top), above, below)
+    rows, columns = (
+        np.vstack([part for chain in chains for part in getattr(chain, key)]) for key in ("rows", "columns")
+    )
     draft.tile(stages.matrix, rows, columns)
     lp = LazyLp(draft.blueprint(), stop)
     if math.isinf(lp.solve()):
@@ -97,12 +109,25 @@ def bound_by_policy(
 class _Chain:
     """The states of one cell, period by period."""
 
-    def __init__(self, draft: Draft, stages: Stages, cell: CellTable, window: Window, unit: float, experience: Experience) -> None:
+    def __init__(
+        self,
+        draft: Draft,
+        stages: Stages,
+        cell: CellTable,
+        window: Window,
+        unit: float,
+        experience: Experience,
+    ) -> None:
         self._draft, self._stages, self._unit, self.cell = draft, stages, unit, cell
         self._seen = [window.seen(stages, t) for t in range(stages.count)]
         self._choices = [self._states(seen) for seen in self._seen]
-        self.points = [cell.grid.levels[c[:, own], own] for c, own in zip(self._choices, stages.coordinates, strict=True)]
-        blocks = [add_blocks(draft, stages, t, points, _NUDGE / unit / len(points), experience) for t, points in enumerate(self.points)]
+        self.points = [
+            cell.grid.levels[c[:, own], own] for c, own in zip(self._choices, stages.coordinates, strict=True)
+        ]
+        blocks = [
+            add_blocks(draft, stages, t, points, _NUDGE / unit / len(points), experience)
+            for t, points in enumerate(self.points)
+        ]
         self.rows, self.columns = zip(*blocks, strict=True)
         for link in stages.links:
             pairs = self._pairs(*link.periods) if len(link.periods) == 2 else [slice(None)]
@@ -160,15 +185,23 @@ class _Chain:
         costs = [lp.values[columns] @ self._stages.cost[t] for t, columns in enumerate(self.columns)]
         marginals, orders = [], []
         for t, own in enumerate(self._stages.coordinates):
-            _, first, kind = np.unique(self._choices[t][:, own], axis=0, return_index=True, return_inverse=True)
+            _, first, kind = np.unique(
+                self._choices[t][:, own], axis=0, return_index=True, return_inverse=True
+            )
             order = np.argsort(np.bincount(kind, costs[t]) / np.bincount(kind))
-            marginals.append(np.bincount(kind, masses[t])[order])
+            marginals.append(np.bincount(kind, masses[t]).astype(float)[order])
             orders.append(first[order])
-        _, options = zigzag(marginals, [t % 2 == 1 for t in range(len(marginals))])
-        for taken in options:
-            yield self._choice([order[option] for order, option in zip(orders, taken, strict=True)])
+        for turned in self._turns():
+            for taken in zigzag(marginals, turned)[1]:
+                yield self._choice([order[option] for order, option in zip(orders, taken, strict=True)])
         if any(len(seen) > len(own) for seen, own in zip(self._seen, self._stages.coordinates, strict=True)):
             yield from map(self._choice, self._paths([lp.duals[rows] for rows in self._edge_rows]))
+
+    def _turns(self) -> Iterator[list[bool]]:
+        """Swings strain limits on change. Long spells strain equations, which carry a stock along."""
+        yield [t % 2 == 1 for t in range(self._stages.count)]
+        if any((link.lower == link.upper).any() for link in self._stages.links):
+            yield [False] * self._stages.count
 
     def _paths(self, flows: list[Floats]) -> Iterator[list[int]]:
         """Peel the widest paths off a flow."""
@@ -179,7 +212,10 @@ class _Chain:
             width = min(flow[edge] for flow, edge in zip(flows, taken, strict=True))
             for flow, edge in zip(flows, taken, strict=True):
                 flow[edge] -= width if width > _NO_MASS else flow[edge]
-            yield [self._edges[0][0][taken[0]], *(now[edge] for (_, now), edge in zip(self._edges, taken, strict=True))]
+            yield [
+                self._edges[0][0][taken[0]],
+                *(now[edge] for (_, now), edge in zip(self._edges, taken, strict=True)),
+            ]
 
     def _choice(self, states: Sequence[int]) -> Ints:
         choice = np.zeros(self.cell.grid.levels.shape[1], dtype=np.int64)

@@ -94,7 +94,9 @@ class Stages:
             cost=self.cost[:, columns],
             lower=self.lower[:, columns],
             upper=self.upper[:, columns],
-            links=tuple(attrs.evolve(k, matrices=tuple(m[:, columns] for m in k.matrices)) for k in self.links),
+            links=tuple(
+                attrs.evolve(k, matrices=tuple(m[:, columns] for m in k.matrices)) for k in self.links
+            ),
         )
 
 
@@ -105,7 +107,9 @@ def why_no_stages(program: Program) -> str | None:
     if periods.rows.shape[1] * periods.columns.shape[1] > _MOST_BLOCK_ENTRIES:
         return "one period of the model is too large to condense"
     rows = _linking_rows(program, periods)
-    if program.point_matrix[rows].nnz or any(len(touched) > 2 for touched in _periods_of(program, periods, rows)):
+    if program.point_matrix[rows].nnz or any(
+        len(touched) > 2 for touched in _periods_of(program, periods, rows)
+    ):
         return "a row outside the repeated block holds the point, or more than two periods"
     return None
 
@@ -116,7 +120,9 @@ def cut_into_stages(program: Program) -> Stages:
     block = program.matrix[periods.rows[0]][:, periods.columns[0]]
     coordinates = tuple(np.flatnonzero(periods.coordinates == t) for t in range(len(periods.weights)))
     _require_repetition(program, periods, block, coordinates)
-    extended = sp.vstack([sp.eye_array(block.shape[0]), sp.csr_array(periods.sums.astype(float))], format="csr")
+    extended = sp.vstack(
+        [sp.eye_array(block.shape[0]), sp.csr_array(periods.sums.astype(float))], format="csr"
+    )
     matrix = (extended @ block).toarray()
     # What cancels in a sum must cancel exactly.
     matrix[np.abs(matrix) <= 1e-13 * (extended @ abs(block)).toarray()] = 0
@@ -144,14 +150,18 @@ def cut_into_stages(program: Program) -> Stages:
     )
 
 
-def _require_repetition(program: Program, periods: Periods, block: Sparse, coordinates: tuple[Ints, ...]) -> None:
+def _require_repetition(
+    program: Program, periods: Periods, block: Sparse, coordinates: tuple[Ints, ...]
+) -> None:
     """Bounds would be false if the declaration were."""
     if not np.array_equal(np.sort(periods.columns, axis=None), np.arange(len(program.cost))):
         raise PluginError("the declared periods must hold every column exactly once")
     for rows, columns, own in zip(periods.rows, periods.columns, coordinates, strict=True):
         whole, by_point = program.matrix[rows], program.point_matrix[rows]
         if whole.nnz != block.nnz or (whole[:, columns] != block).nnz or by_point[:, own].nnz != by_point.nnz:
-            raise PluginError("the rows declared to repeat differ between periods, or reach outside their own")
+            raise PluginError(
+                "the rows declared to repeat differ between periods, or reach outside their own"
+            )
 
 
 def _linking_rows(program: Program, periods: Periods) -> Ints:

@@ -18,7 +18,7 @@ from ambigrid_plugins.strategies.partition.shortlist import Shortlist
 
 @attrs.frozen
 class Partition(MasterStrategy):
-    """Search a small averaged relaxation, and bound plans by dispatch policies. The fastest on many periods."""
+    """Search a small averaged relaxation, and bound plans by dispatch policies: fastest on many periods."""
 
     name = NAME
 
@@ -54,7 +54,9 @@ class Partition(MasterStrategy):
 def _why_not(problem: Problem) -> str | None:
     if problem.settings.solver != "highs":
         return "averaging needs HiGHS's simplex method"
-    if not any(scenario.program.support.size or _has_periods(scenario.program) for scenario in problem.scenarios):
+    if not any(
+        scenario.program.support.size or _has_periods(scenario.program) for scenario in problem.scenarios
+    ):
         return "with one certain period there is nothing to average"
     return next(filter(None, (why_no_stages(scenario.program) for scenario in problem.scenarios)), None)
 

@@ -54,7 +54,9 @@ def screen(bench: Workbench, plan: Floats, atoms: Iterable[Atom]) -> Appraisal |
     except InfeasiblePoint as failure:
         return failure
     bounds = ScenarioBounds(worst)
-    return _with_next_step(bench, Appraisal(bounds, tuple(worst.distribution), _CONDENSING_WORK + day.work, day.work_per_point))
+    return _with_next_step(
+        bench, Appraisal(bounds, tuple(worst.distribution), _CONDENSING_WORK + day.work, day.work_per_point)
+    )
 
 
 def expected_cost(bench: Workbench, plan: Floats, distribution: Distribution) -> float:
@@ -65,7 +67,9 @@ def expected_cost(bench: Workbench, plan: Floats, distribution: Distribution) ->
         return math.inf
 
 
-def sharpen(bench: Workbench, plan: Floats, known: Appraisal, tolerance: float) -> Appraisal | InfeasiblePoint:
+def sharpen(
+    bench: Workbench, plan: Floats, known: Appraisal, tolerance: float
+) -> Appraisal | InfeasiblePoint:
     """Take the appraisal's next step."""
     day = bench.tool(Days).under(plan)
     before, atoms, work = day.work, known.atoms, 0.0
@@ -83,11 +87,20 @@ def sharpen(bench: Workbench, plan: Floats, known: Appraisal, tolerance: float) 
             atoms = (*atoms, *worsen(bench, day.cost, atoms, tolerance / 10).distribution)
             found = generate_columns(bench, plan, atoms, 1, tolerance / 10**known.fruitless)
             bounds, atoms = found.bounds, (*atoms, *(candidate.atom for candidate in found.candidates))
-            known, work = attrs.evolve(known, fruitless=known.fruitless + (not found.candidates)), known.next_work
+            known, work = (
+                attrs.evolve(known, fruitless=known.fruitless + (not found.candidates)),
+                known.next_work,
+            )
     except InfeasiblePoint as failure:
         return failure
     atoms = tuple(dict.fromkeys([*atoms, *bounds.worst.distribution]))
-    known = attrs.evolve(known, bounds=known.bounds.merged(bounds), atoms=atoms, steps=known.steps + 1, work=work + day.work - before)
+    known = attrs.evolve(
+        known,
+        bounds=known.bounds.merged(bounds),
+        atoms=atoms,
+        steps=known.steps + 1,
+        work=work + day.work - before,
+    )
     return _with_next_step(bench, known)
 
 
@@ -98,7 +111,10 @@ def _with_next_step(bench: Workbench, known: Appraisal) -> Appraisal:
     ambiguity, steps = bench.scenario.ambiguity, {}
     if (points := ambiguity.count(_MOST_POINTS)) <= _MOST_POINTS:
         steps["enumerate"] = points * known.dispatch_work
-    if known.windows < len(_WINDOWS) and max(policy_size(bench, _WINDOWS[known.windows])) <= _MOST_STATES_PER_CELL:
+    if (
+        known.windows < len(_WINDOWS)
+        and max(policy_size(bench, _WINDOWS[known.windows])) <= _MOST_STATES_PER_CELL
+    ):
         steps["policy"] = _policy_forecast(bench, known)
     if not known.climbed and (known.windows or "policy" not in steps):
         moves = sum(ambiguity.cells[atom.cell].grid.distinct[1:].sum() for atom in known.atoms)

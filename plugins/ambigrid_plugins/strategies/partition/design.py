@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Sequence
 
 import attrs
@@ -23,17 +22,21 @@ from ambigrid_plugins.strategies.partition.view import View, add_view
 _COUNTS = (1, 2, 3, 4, 5, 7, 10, 14, 20, 28, 40, 64, 128, 256, 1024)
 # A slot adds about this share of a group's rows to the relaxation.
 _SLOT_SIZE = 0.1
-# A worse plan that the view takes for a good one can double the tree, which is about this many doublings of size.
-_BLINDNESS = float(os.environ.get('BL',0.7))
+# A poor plan that a view takes for good can double the tree: as bad as this many doublings of size.
+_BLINDNESS = 0.7
 
 
 def rough_view(bench: Workbench, distribution: Distribution) -> View:
     """Before there is a plan: group by the right-hand sides."""
-    return Sample(bench, distribution).view(Resolution(bundles=int(os.environ.get('B0',2)), groups=int(os.environ.get('G0',4))))
+    return Sample(bench, distribution).view(Resolution(groups=4))
 
 
 def design_view(
-    bench: Workbench, distribution: Distribution, plan: Floats, rivals: Sequence[tuple[Floats, float]], doubling: float
+    bench: Workbench,
+    distribution: Distribution,
+    plan: Floats,
+    rivals: Sequence[tuple[Floats, float]],
+    doubling: float,
 ) -> tuple[View, float]:
     """The view that should give the quickest proof near `plan`, and the work of finding it.
 
@@ -42,10 +45,11 @@ def design_view(
     """
     judge = _Judge(bench, Sample(bench, distribution), plan, rivals, doubling)
     best = Resolution()
-    for aspect in ("bundles", "slots"):
-        best = judge.best(best, aspect, patience=1)
-    best = judge.best(best, "groups", patience=3)
-    if os.environ.get('V'): print('   design', best, len(judge.sample.view(best).group_of))
+    for patience in (1, 4):
+        for aspect, tries in (("bundles", patience), ("slots", patience), ("groups", patience + 2)):
+            best, loss = judge.best(best, aspect, tries)
+        if loss <= 1.5 * doubling:
+            break
     return judge.sample.view(best), judge.work
 
 
@@ -53,7 +57,12 @@ class _Judge:
     """Forecasts the logarithm of a proof's time, from a view's size and from what it fails to see."""
 
     def __init__(
-        self, bench: Workbench, sample: Sample, plan: Floats, rivals: Sequence[tuple[Floats, float]], doubling: float
+        self,
+        bench: Workbench,
+        sample: Sample,
+        plan: Floats,
+        rivals: Sequence[tuple[Floats, float]],
+        doubling: float,
     ) -> None:
         days, self._stop = bench.tool(Days), bench.solver.stop
         self.sample, self._day, self._doubling = sample, days.under(plan), doubling
@@ -64,13 +73,18 @@ class _Judge:
                 day = Day(with_plan(days.stages, other), self._stop)
                 rises[day] = sample.cost(day) - self._cost, enough
         sample.take_traits_from(self._day, rises)
-        #: For each rival that this scenario helps to rule out: the rise to be seen, and the rise that is enough.
-        self._unseen = {day: (min(rise, enough), enough) for day, (rise, enough) in rises.items() if rise > enough / 3 > 0}
+        #: By rival that this scenario helps to rule out: the rise to be seen, and that which is enough.
+        self._rivals = {
+            day: (min(rise, enough), enough) for day, (rise, enough) in rises.items() if rise > enough / 3 > 0
+        }
         self.work = sum(0.02 + day.work for day in rises)
 
-    def best(self, start: Resolution, aspect: str, patience: int) -> Resolution:
-        """Raise one aspect until it has failed to pay `patience` times, or could not even with no loss."""
-        best, least, failures = start, math.inf, 0
+    def best(self, start: Resolution, aspect: str, patience: int) -> tuple[Resolution, float]:
+        """Raise one aspect until it has failed to pay `patience` times, or could not even with no loss.
+
+        Returns the best resolution and its loss.
+        """
+        best, least, failures, unseen = (start, math.inf), math.inf, 0, dict(self._rivals)
         for count in _COUNTS:
             resolution = attrs.evolve(start, **{aspect: count})
             view = self.sample.view(resolution)
@@ -80,15 +94,21 @@ class _Judge:
             value = self._value(self._day, view)
             score = size + (self._cost - value) / self._doubling
             if aspect == "groups" and score < least:
-                score += _BLINDNESS * self._blindness(view, value)
-            best, least, failures = (resolution, score, 0) if score < least else (best, least, failures + 1)
+                score += _BLINDNESS * self._blindness(view, value, unseen)
+            best, least, failures = (
+                ((resolution, self._cost - value), score, 0) if score < least else (best, least, failures + 1)
+            )
         return best
 
-    def _blindness(self, view: View, value: float) -> float:
-        """How many rivals, in shares, escape this view. Groups only get split, so one that is seen stays seen."""
-        escaped = {day: max(0.0, rise - (self._value(day, view) - value)) / enough for day, (rise, enough) in self._unseen.items()}
-        self._unseen = {day: own for day, own in self._unseen.items() if escaped[day] > 0.05}
-        return sum(escaped.values())
+    def _blindness(self, view: View, value: float, unseen: dict[Day, tuple[float, float]]) -> float:
+        """How many rivals, in shares, escape this view. Groups only split, so one seen stays seen."""
+        escaped = 0.0
+        for day, (rise, enough) in list(unseen.items()):
+            if (share := (rise - (self._value(day, view) - value)) / enough) > 0.05:
+                escaped += share
+            else:
+                del unseen[day]
+        return escaped
 
     def _value(self, day: Day, view: View) -> float:
         draft = Draft()
@@ -96,4 +116,4 @@ class _Judge:
         lp = LazyLp(draft.blueprint(), self._stop)
         value = lp.solve() + day.stages.offset * view.masses.sum()
         self.work += 0.005 + lp.work
-        return value
+        return float(value)

@@ -1,4 +1,4 @@
-"""Heuristics that find good plans on the relaxation. They prove nothing, but a good plan shortens the proof."""
+"""Heuristics that find good plans on the relaxation. They prove nothing, but shorten the proof."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from ambigrid.program import FirstStage
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.tree import Node, Probe
 
-_USED = float(__import__('os').environ.get('US',1e-3))
+_USED = 1e-3
 _SUBSTITUTES = 3
 _MOST_PAIRS = 100
 
@@ -20,14 +20,11 @@ _MOST_PAIRS = 100
 Move = Sequence[tuple[int, int]]
 
 
-def first_plan(relaxation: Relaxation, first_stage: FirstStage) -> Floats | None:
-    """Build all that the relaxation uses: too much is easier to mend than too little. None if nothing works."""
-    root = Node(-math.inf, first_stage.lower, first_stage.upper)
-    if (found := relaxation.probe([root])[0]) is None:
-        return None
-    plan = first_stage.tidy(np.where(first_stage.integer, np.ceil(found.plan - _USED), found.plan))
+def first_plan(relaxation: Relaxation, first_stage: FirstStage, root: Probe) -> Floats | None:
+    """Build all that the relaxation uses: too much is easier to mend than too little."""
+    plan = first_stage.tidy(np.where(first_stage.integer, np.ceil(root.plan - _USED), root.plan))
     if math.isinf(relaxation.value(plan)):
-        whole = relaxation.dive(root)
+        whole = relaxation.dive(root.box)
         return None if whole is None else first_stage.tidy(whole)
     return plan
 
@@ -61,7 +58,9 @@ class _Walk:
         for column, found in zip(built, self._relaxation.probe(boxes, self._cutoff), strict=True):
             if found:
                 wanted = np.where(first.integer, found.plan - plan, 0)
-                substitutes = [int(other) for other in np.argsort(-wanted)[:_SUBSTITUTES] if wanted[other] > _USED]
+                substitutes = [
+                    int(other) for other in np.argsort(-wanted)[:_SUBSTITUTES] if wanted[other] > _USED
+                ]
                 moves += [[(column, -1), (other, 1)] for other in substitutes]
                 spare.append(column)
         pairs = itertools.islice(itertools.combinations(spare, 2), _MOST_PAIRS)
@@ -92,7 +91,11 @@ class _Walk:
             return None
         for column, step in move:
             plan[column] += step
-        if (plan < first.lower).any() or (plan > first.upper).any() or (first.integer.all() and first.broken_rows(plan)):
+        if (
+            (plan < first.lower).any()
+            or (plan > first.upper).any()
+            or (first.integer.all() and first.broken_rows(plan))
+        ):
             return None
         lower, upper = (np.where(first.integer, plan, side) for side in (first.lower, first.upper))
         return Node(-math.inf, lower, upper, self._here.box.basis)

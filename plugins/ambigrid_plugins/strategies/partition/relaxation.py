@@ -37,7 +37,9 @@ class Relaxation:
         """Bases of the earlier views are void after this; bounds stay valid."""
         self.views = dict(views)
         blueprint, problem = self._blueprint(), self._problem
-        self._searchers = [Searcher(blueprint, problem.first_stage.integer, problem.solver.stop) for _ in range(self.threads)]
+        self._searchers = [
+            Searcher(blueprint, problem.first_stage.integer, problem.solver.stop) for _ in range(self.threads)
+        ]
 
     def value(self, plan: Floats) -> float:
         found = self.probe([Node(-math.inf, plan, plan)])[0]
@@ -52,17 +54,23 @@ class Relaxation:
         return harvest.leaves[0][1] if harvest.leaves else None
 
     def explore(self, nodes: Sequence[Node], cutoff: float, aim: float, work: float) -> list[Harvest]:
-        harvests = self._share(nodes, lambda searcher, own: searcher.explore(own, self.gains, cutoff, aim, work))
+        harvests = self._share(
+            nodes, lambda searcher, own: searcher.explore(own, self.gains, cutoff, aim, work)
+        )
         self.gains = self.gains + sum(harvest.gains - self.gains for harvest in harvests)
         return harvests
 
-    def _share(self, nodes: Sequence[Node], task: Callable[[Searcher, Sequence[Node]], Outcome]) -> list[Outcome]:
+    def _share(
+        self, nodes: Sequence[Node], task: Callable[[Searcher, Sequence[Node]], Outcome]
+    ) -> list[Outcome]:
         """Deal the nodes out to the threads."""
         before = [searcher.lp.work for searcher in self._searchers]
         hands = [nodes[first :: self.threads] for first in range(self.threads)]
         with ThreadPoolExecutor(self.threads, thread_name_prefix="ambigrid") as pool:
             outcomes = list(pool.map(task, self._searchers, hands))
-        self.work += max(searcher.lp.work - work for searcher, work in zip(self._searchers, before, strict=True))
+        self.work += max(
+            searcher.lp.work - work for searcher, work in zip(self._searchers, before, strict=True)
+        )
         return outcomes
 
     def _blueprint(self) -> Blueprint:

@@ -32,14 +32,14 @@ class Sample:
         self.points, same = np.unique(points, axis=0, return_inverse=True)
         self.masses = np.bincount(same, masses[masses > 0]).astype(float)
         self._hours = np.outer(self.masses, np.maximum(self.stages.weights, 1e-9))
-        #: By point and period. Cells that are alike here lose little by sharing a group.
+        #: By point and period. Those that are alike here lose little by sharing a group.
         self.traits = self._normalised(self._demands())
 
     def cost(self, day: Day) -> float:
         return float(self.masses @ [day.cost(point) for point in self.points])
 
     def take_traits_from(self, day: Day, others: Iterable[Day]) -> None:
-        """Averaging loses nothing among cells whose rows have equal duals: so use those, under several plans."""
+        """Averaging loses nothing where the rows' duals are equal: so use those, under several plans."""
         theirs = [self._normalised(self._prices(other)) for other in others]
         own = [self._normalised(self._prices(day)), 0.05 * self.traits]
         self.traits = np.concatenate([*own, *(traits / len(theirs) for traits in theirs)], axis=2)
@@ -50,12 +50,20 @@ class Sample:
         for t, own in enumerate(self.stages.coordinates):
             for bundle in range(bundle_of.max() + 1):
                 members = bundle_of == bundle
-                slot_of[members, t] = count + cluster(self.points[members][:, own], self.masses[members], resolution.slots)
+                slot_of[members, t] = count + cluster(
+                    self.points[members][:, own], self.masses[members], resolution.slots
+                )
                 count = slot_of.max() + 1
         hours = np.bincount(slot_of.ravel(), self._hours.ravel()).astype(float)
         traits = np.zeros((count, self.traits.shape[2]))
         np.add.at(traits, slot_of, self.traits * self._hours[..., None])
-        return View(self.masses, self.points, bundle_of, slot_of, cluster(traits / hours[:, None], hours, resolution.groups))
+        return View(
+            self.masses,
+            self.points,
+            bundle_of,
+            slot_of,
+            cluster(traits / hours[:, None], hours, resolution.groups),
+        )
 
     def _demands(self) -> Floats:
         sides = [self.stages.sides(t, self.points[:, own]) for t, own in enumerate(self.stages.coordinates)]
@@ -74,4 +82,6 @@ class Sample:
         centred = traits - np.tensordot(self._hours, traits, 2) / self._hours.sum()
         spread = np.tensordot(self._hours, np.abs(centred), 2)
         telling = spread > 1e-9 * max(1.0, spread.max(initial=0))
-        return np.asarray(centred[..., telling] / spread[telling].sum()) if telling.any() else centred[..., :0]
+        return (
+            np.asarray(centred[..., telling] / spread[telling].sum()) if telling.any() else centred[..., :0]
+        )

@@ -1,7 +1,6 @@
 """The loop of `partition`: spend the next piece of work on whatever holds the gap open."""
 
 import math
-import os
 import time
 
 import attrs
@@ -22,9 +21,6 @@ _ROUND = 0.25
 _TRIFLE = 0.1
 _BOXES_PER_ROUND = 400
 _MOST_REFINEMENTS = 8
-T0=time.time()
-def log(*a):
-    if os.environ.get('V'): print(f'{time.time()-T0:6.1f} {time.process_time():6.1f}',*a,flush=True)
 
 
 class Search:
@@ -35,7 +31,10 @@ class Search:
         self._shortlist = Shortlist(problem, ledger)
         self._relaxation = Relaxation(problem)
         self._tailor = Tailor(problem, self._relaxation, self._shortlist)
-        self._frontier, self._floor = Frontier([Node(-math.inf, self._first.lower, self._first.upper)]), math.inf
+        self._frontier, self._floor = (
+            Frontier([Node(-math.inf, self._first.lower, self._first.upper)]),
+            math.inf,
+        )
         self._polished: set[bytes] = set()
         #: Work on plans that the views let through, and on the tree, since the views were last changed.
         self._miss_work = self._tree_work = 0.0
@@ -43,17 +42,14 @@ class Search:
         self._overtime = 0.0
         self._noted = self._iteration_work = 0.0
         self._began = time.monotonic()
-        self._nodes=0
 
     def run(self) -> None:
         """Returns with the ledger still open if this method can get no further."""
-        log('start')
         self._start()
         going = True
         while going and not self._ledger.closed:
             going = self._step()
             self._report(last=not going)
-        log('done',self._nodes,self._relaxation.work)
 
     def _start(self) -> None:
         state = self._ledger.state
@@ -61,9 +57,11 @@ class Search:
             self._resume(Notes.from_json(state.notes[NAME], self._first))
         else:
             self._tailor.sketch()
-            if (plan := first_plan(self._relaxation, self._first)) is not None:
+            if root := self._relaxation.probe(list(self._frontier))[0]:
+                self._ledger.raise_lower(root.box.bound)
+            if root and (plan := first_plan(self._relaxation, self._first, root)) is not None:
+                self._ledger.suggest(plan)
                 self._shortlist.enter(polish(self._relaxation, self._first, plan))
-                log('first',self._relaxation.work, *self._first.plan(self._shortlist.favourite.plan))
         favourite = self._shortlist.favourite
         if state.best and (favourite is None or state.best.lower < favourite.lower):
             self._shortlist.enter(state.best.plan)
@@ -82,9 +80,7 @@ class Search:
             return self._explore(cutoff, cutoff)
         aim = min(cutoff, self._cutoff(favourite.lower))
         if self._should_sharpen(favourite, aim, cutoff):
-            steps=[a.next_step for a in favourite.appraisals.values()]; fc=self._shortlist.next_work(favourite)
-            e=self._shortlist.sharpen(favourite)
-            log('sharpen',steps,f'{fc:.2f} {e.lower:,.0f} {e.upper:,.0f} {self._shortlist.work:.2f}',self._nodes)
+            self._shortlist.sharpen(favourite)
             self._overtime = 0.0
         elif self._frontier.bound >= cutoff:
             return False
@@ -94,9 +90,11 @@ class Search:
         elif favourite.plan.tobytes() not in self._polished:
             plan = polish(self._relaxation, self._first, favourite.plan)
             self._polished |= {favourite.plan.tobytes(), plan.tobytes()}
-            e=self._shortlist.enter(plan)
-            log('polish',f'{self._relaxation.work:.1f} {e.lower:,.0f}',*self._first.plan(plan))
-        elif self._miss_work > self._tailor.work + self._tree_work / 3 and self._tailor.refinements < _MOST_REFINEMENTS:
+            self._shortlist.enter(plan)
+        elif (
+            self._miss_work > self._tailor.work + self._tree_work / 3
+            and self._tailor.refinements < _MOST_REFINEMENTS
+        ):
             self._tailor.refine(favourite)
             self._forget_views()
         else:
@@ -118,7 +116,6 @@ class Search:
     def _forget_views(self) -> None:
         self._frontier = Frontier(attrs.evolve(node, basis=None, branch=None) for node in self._frontier)
         self._miss_work = self._tree_work = 0.0
-        log('design',self._tailor.loss/self._tailor.fitted_cost,self._tailor.work)
 
     def _explore(self, cutoff: float, aim: float) -> bool:
         relaxation, frontier, boxes = self._relaxation, self._frontier, list[Node]()
@@ -126,13 +123,14 @@ class Search:
             boxes.append(frontier.pop())
         before = relaxation.work
         # Until every thread has a box, they meet after each one.
-        harvests = relaxation.explore(boxes, cutoff, aim, _ROUND if len(boxes) >= relaxation.threads else 1e-9)
+        harvests = relaxation.explore(
+            boxes, cutoff, aim, _ROUND if len(boxes) >= relaxation.threads else 1e-9
+        )
         self._tree_work += relaxation.work - before
         self._overtime += (relaxation.work - before) * (aim == cutoff)
         for harvest in harvests:
             frontier.extend(harvest.frontier)
             self._floor = min(self._floor, harvest.floor)
-            self._nodes+=harvest.nodes
         settled = [self._settle(box, self._first.tidy(plan)) for h in harvests for box, plan in h.leaves]
         return bool(boxes) and all(settled)
 
@@ -140,7 +138,6 @@ class Search:
         """Deal with a box whose relaxation is best at this plan. False if nothing more can be done for it."""
         before, seen = self._shortlist.work, plan.tobytes() in self._shortlist.entries
         entry = self._shortlist.enter(plan)
-        log('leaf', f'{box.bound:,.0f} {entry.lower:,.0f}', *self._first.plan(entry.plan))
         self._miss_work += self._shortlist.work - before
         self._tailor.note_miss(entry)
         if self._first.is_whole:
@@ -152,7 +149,11 @@ class Search:
         if not seen or box.bound >= self._cutoff(self._ledger.state.estimate):
             return bool(entry.appraisals)
         favourite = self._shortlist.favourite
-        if favourite and box.bound >= self._cutoff(favourite.lower) and math.isfinite(self._shortlist.next_work(favourite)):
+        if (
+            favourite
+            and box.bound >= self._cutoff(favourite.lower)
+            and math.isfinite(self._shortlist.next_work(favourite))
+        ):
             self._shortlist.sharpen(favourite)
             return True
         self._miss_work = math.inf
@@ -177,7 +178,14 @@ class Search:
     def _notes(self) -> Notes:
         listed = [Node(e.lower, e.plan, e.plan) for e in self._shortlist.entries.values() if e.appraisals]
         relaxation, tailor = self._relaxation, self._tailor
-        return Notes([*self._frontier, *listed], self._floor, relaxation.views, relaxation.gains, tailor.fitted_cost, tailor.loss)
+        return Notes(
+            [*self._frontier, *listed],
+            self._floor,
+            relaxation.views,
+            relaxation.gains,
+            tailor.fitted_cost,
+            tailor.loss,
+        )
 
     def _cutoff(self, cost: float) -> float:
         """The bound from which a box cannot hold the gap open against a plan of this cost."""

@@ -42,7 +42,9 @@ class Shortlist:
         self.entries: dict[bytes, Entry] = {}
         #: By scenario, the points that have been worst for good plans, latest last.
         self._points = {
-            s.name: dict.fromkeys([*(a for guess in s.ambiguity.guesses for a in guess), *ledger.state.points.get(s.name, ())])
+            s.name: dict.fromkeys(
+                [*(a for guess in s.ambiguity.guesses for a in guess), *ledger.state.points.get(s.name, ())]
+            )
             for s in problem.scenarios
         }
         self.work = 0.0
@@ -56,7 +58,9 @@ class Shortlist:
 
     def enter(self, plan: Floats) -> Entry:
         if plan.tobytes() not in self.entries:
-            self._appraise(plan, {}, screen, {name: (plan, list(atoms)) for name, atoms in self._points.items()})
+            self._appraise(
+                plan, {}, screen, {name: (plan, list(atoms)) for name, atoms in self._points.items()}
+            )
         return self.entries[plan.tobytes()]
 
     def next_work(self, entry: Entry) -> float:
@@ -81,11 +85,14 @@ class Shortlist:
         return all(appraisal.steps or not appraisal.next_step for appraisal in entry.appraisals.values())
 
     def differing(self, entry: Entry, other: Entry, margin: float) -> list[str]:
-        """The scenarios in which the other's worst distribution falls short by `margin` under the entry's plan."""
+        """The scenarios where the other's worst distribution is `margin` too mild for the entry's plan."""
         borrowed = self._problem.each(
-            expected_cost, lambda scenario: (entry.plan, other.appraisals[scenario.name].bounds.worst.distribution)
+            expected_cost,
+            lambda scenario: (entry.plan, other.appraisals[scenario.name].bounds.worst.distribution),
         )
-        return [name for name, cost in borrowed.items() if entry.appraisals[name].bounds.lower > cost + margin]
+        return [
+            name for name, cost in borrowed.items() if entry.appraisals[name].bounds.lower > cost + margin
+        ]
 
     def end_iteration(self, seconds: float) -> None:
         """Record a line of the iteration table. Appraisals count as the oracle, all else as the master."""
@@ -94,7 +101,7 @@ class Shortlist:
         self._ledger.end_iteration(max(0.0, seconds - tally.seconds), tally.seconds, steps, tally.points)
 
     def _widest(self, entry: Entry) -> list[str]:
-        """The scenario that gains most for its work, and all whose next step is as good or would run beside it."""
+        """The scenario that gains most for its work, and all whose step is as good or fits beside it."""
         open_ = {name: a for name, a in entry.appraisals.items() if a.next_step}
         if fresh := [name for name, appraisal in open_.items() if not appraisal.steps]:
             return fresh
@@ -103,7 +110,9 @@ class Shortlist:
             return []
         best = max(gains, key=gains.__getitem__)
         spare = open_[best].next_work / max(1, len(open_) - 1)
-        return [name for name, gain in gains.items() if gain >= gains[best] / 2 or open_[name].next_work <= spare]
+        return [
+            name for name, gain in gains.items() if gain >= gains[best] / 2 or open_[name].next_work <= spare
+        ]
 
     def _appraise(
         self,
@@ -123,7 +132,9 @@ class Shortlist:
             entry = Entry(plan, math.inf, math.inf, {}, failures[0])
         else:
             appraisals = {**earlier, **appraisals}
-            total = self._ledger.offer(plan, {name: appraisal.bounds for name, appraisal in appraisals.items()})
+            total = self._ledger.offer(
+                plan, {name: appraisal.bounds for name, appraisal in appraisals.items()}
+            )
             entry = Entry(plan, total.lower, total.estimate, appraisals)
         self.entries[plan.tobytes()] = entry
         return entry

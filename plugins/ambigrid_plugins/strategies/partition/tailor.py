@@ -1,7 +1,6 @@
 """Keeps the relaxation's views fitted to the plans that matter."""
 
 import math
-import os
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ambigrid_plugins.strategies.partition.shortlist import Entry, Shortlist
 from ambigrid_plugins.strategies.partition.view import View
 
 # Losing this share of the gap to averaging slows the proof about as much as a relaxation of twice the size.
-_DOUBLING = float(os.environ.get('DB',0.5))
+_DOUBLING = 0.7
 # Where plans are whole, each near miss is evaluated by itself, so views need be no finer than for this gap.
 _FINEST_GAP = 0.004
 _MOST_VIEWS = 3
@@ -33,7 +32,9 @@ class Tailor:
 
     def sketch(self) -> None:
         """Views for when there is no plan yet."""
-        views = self._problem.each(rough_view, lambda scenario: (*scenario.ambiguity.guesses, scenario.ambiguity.start)[:1])
+        views = self._problem.each(
+            rough_view, lambda scenario: (*scenario.ambiguity.guesses, scenario.ambiguity.start)[:1]
+        )
         self._relaxation.use({name: [view] for name, view in views.items()})
 
     def suits(self, favourite: Entry) -> bool:
@@ -60,7 +61,9 @@ class Tailor:
         views = {name: [view] for name, view in self._design(favourite).items()}
         for name, earlier in self._relaxation.views.items():
             views[name] += earlier[1:][2 - _MOST_VIEWS :]
-        if self._misses and (differing := self._shortlist.differing(self._misses[-1], favourite, self._doubling(favourite))):
+        if self._misses and (
+            differing := self._shortlist.differing(self._misses[-1], favourite, self._doubling(favourite))
+        ):
             for name, view in self._design(self._misses[-1], differing).items():
                 views[name].append(view)
         self._relaxation.use(views)
@@ -73,12 +76,15 @@ class Tailor:
     def _design(self, entry: Entry, names: list[str] | None = None) -> dict[str, View]:
         others = [miss.plan for miss in self._misses if miss is not entry]
         others = [*others, *self._neighbours(entry.plan)][:_NEIGHBOURS]
-        savings = [max(0.0, self._problem.first_stage.cost @ (entry.plan - other)) for other in others]
+        savings = [max(0.0, float(self._problem.first_stage.cost @ (entry.plan - other))) for other in others]
         arguments = {
             scenario.name: (
                 entry.appraisals[scenario.name].bounds.worst.distribution,
                 entry.plan,
-                [(other, (saving + self._gap(entry)) / scenario.weight) for other, saving in zip(others, savings, strict=True)],
+                [
+                    (other, (saving + self._gap(entry)) / scenario.weight)
+                    for other, saving in zip(others, savings, strict=True)
+                ],
                 self._doubling(entry),
             )
             for scenario in self._problem.scenarios

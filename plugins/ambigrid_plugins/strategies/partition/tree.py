@@ -40,7 +40,7 @@ class Node:
     def without(self, plan: Floats) -> Iterator["Node"]:
         """Boxes that hold all of this one's whole plans but one."""
         rest = self
-        for column in np.flatnonzero(self.lower < self.upper):
+        for column in np.flatnonzero(self.lower < self.upper).tolist():
             if plan[column] > self.lower[column]:
                 yield rest.narrowed(column, 0, plan[column] - 1)
             if plan[column] < self.upper[column]:
@@ -105,8 +105,10 @@ class Searcher:
         self._plan, self._integer = np.arange(len(integer)), integer
         self._basis: Basis | None = None
 
-    def explore(self, nodes: Sequence[Node], gains: Floats, cutoff: float, aim: float, work: float) -> Harvest:
-        """Plunge from the lowest box until the bound passes `aim`, again and again until the work is spent."""
+    def explore(
+        self, nodes: Sequence[Node], gains: Floats, cutoff: float, aim: float, work: float
+    ) -> Harvest:
+        """Plunge from the lowest box until the bound passes `aim`, over and over until the work is spent."""
         harvest, end = Harvest(Frontier(nodes), gains.copy()), self.lp.work + work
         children: list[Node] = []
         while self.lp.work < end and (children or harvest.frontier.bound < aim):
@@ -132,7 +134,11 @@ class Searcher:
             return None
         self.lp.tidy()
         self._basis = self.lp.basis()
-        return Probe(Node(value, box.lower, box.upper, self._basis), self.lp.values[self._plan], self.lp.reduced_costs[self._plan])
+        return Probe(
+            Node(value, box.lower, box.upper, self._basis),
+            self.lp.values[self._plan],
+            self.lp.reduced_costs[self._plan],
+        )
 
     def _value(self, box: Node, cutoff: float) -> float:
         self._basis = None
@@ -164,9 +170,13 @@ class Searcher:
         stuck = self._integer & (node.lower < node.upper) & (objective + np.abs(reduced) >= cutoff)
         low, high = stuck & (reduced > 0) & (plan == node.lower), stuck & (reduced < 0) & (plan == node.upper)
         harvest.floor = min(harvest.floor, objective + np.abs(reduced[low | high]).min(initial=math.inf))
-        return attrs.evolve(node, lower=np.where(high, plan, node.lower), upper=np.where(low, plan, node.upper))
+        return attrs.evolve(
+            node, lower=np.where(high, plan, node.lower), upper=np.where(low, plan, node.upper)
+        )
 
-    def _branch(self, node: Node, plan: Floats, fractional: Ints, cutoff: float, harvest: Harvest) -> list[Node]:
+    def _branch(
+        self, node: Node, plan: Floats, fractional: Ints, cutoff: float, harvest: Harvest
+    ) -> list[Node]:
         """Split where both halves should gain most, by past gains. A column with no past is tried out."""
         limits = np.array([np.floor(plan), np.ceil(plan)])
         moves = np.abs(limits - plan)
@@ -175,7 +185,9 @@ class Searcher:
             half = node.narrowed(column, direction, limits[direction, column])
             self._start_from(node.basis)
             value = self._value(half, cutoff)
-            _learn(harvest.gains, direction, column, moves[direction, column], min(value, cutoff) - node.bound)
+            _learn(
+                harvest.gains, direction, column, moves[direction, column], min(value, cutoff) - node.bound
+            )
             if value >= cutoff:
                 harvest.floor = min(harvest.floor, value)
                 return [node.narrowed(column, 1 - direction, limits[1 - direction, column])]
@@ -183,7 +195,9 @@ class Searcher:
         best = int(np.maximum(expected, 1e-3 * expected.mean() + 1e-12).prod(axis=0).argmax())
         column = int(fractional[best])
         return [
-            attrs.evolve(node.narrowed(column, side, limits[side, column]), branch=(side, column, moves[side, column]))
+            attrs.evolve(
+                node.narrowed(column, side, limits[side, column]), branch=(side, column, moves[side, column])
+            )
             for side in np.argsort(expected[:, best])
         ]
 

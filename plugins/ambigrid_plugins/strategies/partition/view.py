@@ -27,12 +27,17 @@ class View:
     group_of: Ints
 
 
-def add_view(draft: Draft, stages: Stages, view: View, plan: Ints, weight: float) -> list[tuple[Ints, Floats]]:
-    """Add the view's columns, with `weight` times their cost, and its rows. Returns columns and their cost."""
+def add_view(
+    draft: Draft, stages: Stages, view: View, plan: Ints, weight: float
+) -> list[tuple[Ints, Floats]]:
+    """Add the view's columns, with `weight` times their cost, and its rows. Returns columns and costs."""
     parts = _Parts(stages)
     slots = _Slots(draft, stages, parts, view, plan, weight)
     _link_bundles(draft, stages, parts, slots, plan)
-    return [(slots.columns, slots.cost), _add_groups(draft, stages, parts, slots, view.group_of, plan, weight)]
+    return [
+        (slots.columns, slots.cost),
+        _add_groups(draft, stages, parts, slots, view.group_of, plan, weight),
+    ]
 
 
 class _Parts:
@@ -47,7 +52,9 @@ class _Parts:
         #: A column of the block for each column of a slot, and the sum of the block's columns that it equals.
         self.like = np.append(self.kept, pooled[first])
         self.totals = np.zeros((len(self.like), len(kept)))
-        self.totals[np.append(np.arange(len(self.kept)), len(self.kept) + pool_of), np.append(self.kept, pooled)] = 1
+        self.totals[
+            np.append(np.arange(len(self.kept)), len(self.kept) + pool_of), np.append(self.kept, pooled)
+        ] = 1
         #: By period. A total costs what its cheapest part does, and the groups pay the rest.
         self.cost = np.column_stack([stages.cost[:, own > 0].min(axis=1) for own in self.totals])
         self.surcharge = stages.cost - self.cost @ self.totals
@@ -55,17 +62,24 @@ class _Parts:
 
 
 class _Slots:
-    def __init__(self, draft: Draft, stages: Stages, parts: _Parts, view: View, plan: Ints, weight: float) -> None:
+    def __init__(
+        self, draft: Draft, stages: Stages, parts: _Parts, view: View, plan: Ints, weight: float
+    ) -> None:
         count, rows = len(view.group_of), parts.cheap_rows
         self.mass = np.bincount(view.slot_of.ravel(), np.repeat(view.masses, stages.count), count)
         self.period, self.bundle = np.zeros((2, count), dtype=np.int64)
-        self.period[view.slot_of], self.bundle[view.slot_of] = np.arange(stages.count), view.bundle_of[:, None]
+        self.period[view.slot_of], self.bundle[view.slot_of] = (
+            np.arange(stages.count),
+            view.bundle_of[:, None],
+        )
         moments = np.zeros((count, view.points.shape[1]))
         self.row_lower, self.row_upper = np.zeros((2, count, len(rows)))
         for t, own in enumerate(stages.coordinates):
             np.add.at(moments, view.slot_of[:, t], view.masses[:, None] * view.points)
             now = self.period == t
-            self.row_lower[now], self.row_upper[now] = stages.sides(t, moments[now][:, own] / self.mass[now, None])
+            self.row_lower[now], self.row_upper[now] = stages.sides(
+                t, moments[now][:, own] / self.mass[now, None]
+            )
         self.cost = self.mass[:, None] * parts.cost[self.period]
         bounds = (side[self.period][:, parts.like] for side in (stages.lower, stages.upper))
         self.columns = draft.columns(self.cost.shape, weight * self.cost, *bounds)
@@ -90,7 +104,11 @@ def _link_bundles(draft: Draft, stages: Stages, parts: _Parts, slots: _Slots, pl
 def _add_groups(
     draft: Draft, stages: Stages, parts: _Parts, slots: _Slots, group_of: Ints, plan: Ints, weight: float
 ) -> tuple[Ints, Floats]:
-    hours = np.maximum(stages.weights, 1e-6 * stages.weights.max()) if stages.weights.any() else stages.weights + 1
+    hours = (
+        np.maximum(stages.weights, 1e-6 * stages.weights.max())
+        if stages.weights.any()
+        else stages.weights + 1
+    )
     size = slots.mass * hours[slots.period]
     total = np.bincount(group_of, size)
     shares = (group_of == np.arange(len(total))[:, None]) * size / total[:, None]
@@ -106,7 +124,9 @@ def _add_groups(
 
     dear = ~parts.cheap_rows
     row_lower, row_upper = mean(slots.row_lower[:, dear]), mean(slots.row_upper[:, dear])
-    rows = draft.rows(row_lower.shape, row_lower, row_upper, stages.lazy_rows[dear] | (row_lower == row_upper))
+    rows = draft.rows(
+        row_lower.shape, row_lower, row_upper, stages.lazy_rows[dear] | (row_lower == row_upper)
+    )
     draft.tile(stages.matrix[dear], rows, columns)
     for t, terms in enumerate(stages.plan_terms):
         draft.stamp(terms[dear], rows, plan, shares @ (slots.period == t))

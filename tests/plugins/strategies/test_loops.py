@@ -1,0 +1,59 @@
+"""What tells the strategies apart."""
+
+import attrs
+import pytest
+
+import ambigrid
+from ambigrid.events import Note
+from support.cli import ambigrid as run
+
+
+def solve(examples, **overrides):
+    notes = []
+    settings = {key.replace("_", ".", 1): value for key, value in overrides.items()}
+    study = ambigrid.load_study(examples / "starter/study.toml", settings)
+    result = ambigrid.solve(
+        study, on_event=lambda event: isinstance(event, Note) and notes.append(event.text)
+    )
+    return result, notes
+
+
+def test_ccg_asks_the_oracle_once_a_master_and_adds_one_point(examples):
+    result, _ = solve(examples, strategy_plugin="ccg")
+    assert len(result.iterations) > 3
+    assert {count for it in result.iterations for count in it.inner_iterations.values()} == {1}
+    assert max(it.points_added for it in result.iterations) == len(result.scenarios)
+
+
+def test_eccg_keeps_to_l_rounds_and_m_points(examples):
+    result, _ = solve(examples, strategy_plugin="eccg", strategy_inner_iterations=3, selector_m=2)
+    assert max(count for it in result.iterations for count in it.inner_iterations.values()) == 3
+    assert max(it.points_added for it in result.iterations) == 2 * len(result.scenarios)
+
+
+def test_a_master_gap_wider_than_the_gap_shrinks(examples):
+    result, _ = solve(examples, strategy_plugin="eccg", strategy_master_gap=0.5, solve_gap=1e-7)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "chosen"), [({}, "partition"), ({"ambiguity_plugin": "deterministic"}, "fva")]
+)
+def test_auto_says_what_it_picks(examples, overrides, chosen):
+    _, notes = solve(examples, **overrides)
+    assert notes[0].startswith(f"Using {chosen}: ")
+
+
+def test_partition_takes_the_same_path_every_time(examples):
+    first, second = (solve(examples, strategy_plugin="partition")[0] for _ in range(2))
+    paths = [[attrs.astuple(it)[1:3] for it in result.iterations] for result in (first, second)]
+    assert first.plan == second.plan and paths[0] == paths[1]
+
+
+@pytest.mark.parametrize(
+    "choice", [["strategy.plugin=fva"], ["strategy.plugin=eccg", "oracle.plugin=enumerate"]]
+)
+def test_too_many_vertices_are_refused_with_advice(examples, choice):
+    outcome = run("solve", examples / "ieee118/d24.toml", *(f"--set={text}" for text in choice))
+    assert outcome.exit_code == 2
+    assert "too many vertices" in outcome.stderr and "'partition' or 'eccg'" in outcome.stderr

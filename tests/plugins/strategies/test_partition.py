@@ -1,0 +1,122 @@
+"""Each relaxation and each restriction of `partition`, against the independent enumeration."""
+
+import itertools
+import json
+import math
+
+import attrs
+import numpy as np
+import pytest
+
+import ambigrid
+from ambigrid.engine.ledger import State
+from ambigrid.engine.periodic.bounding import Days, policy_bounds
+from ambigrid.engine.periodic.policy import Window
+from ambigrid.solvers import Solver
+from ambigrid_plugins.strategies.partition.notes import Notes
+from ambigrid_plugins.strategies.partition.relaxation import Relaxation
+from ambigrid_plugins.strategies.partition.tree import Node
+from ambigrid_plugins.strategies.partition.view import View
+from support.random_study import RandomStudy
+
+
+@pytest.fixture(scope="module", params=[(7, 1, 4, False), (4, 2, 2, True)], ids=["4 periods", "2 factors"])
+def case(request, tmp_path_factory):
+    seed, factors, periods, islands = request.param
+    truth = RandomStudy(seed, factors=factors, periods=periods, islands=islands)
+    study = ambigrid.load_study(
+        truth.write(tmp_path_factory.mktemp("study")), {"strategy.plugin": "partition"}
+    )
+    return truth, ambigrid.validate(study)
+
+
+def vector(compiled, counts):
+    return compiled.first_stage.vector({f"C{k}": count for k, count in enumerate(counts)})
+
+
+def random_view(rng, points, masses, periods, coarse):
+    count = len(points)
+    bundle_of = np.unique(rng.integers(2, size=count), return_inverse=True)[1] if coarse else np.arange(count)
+    within = rng.integers(2, size=(count, periods)) * coarse
+    keys = (bundle_of[:, None] * periods + np.arange(periods)) * 2 + within
+    slot_of = np.unique(keys, return_inverse=True)[1].reshape(count, periods)
+    slots = slot_of.max() + 1
+    group_of = np.unique(rng.integers(3, size=slots), return_inverse=True)[1] if coarse else np.arange(slots)
+    return View(masses, points, bundle_of, slot_of, group_of)
+
+
+def test_any_view_is_a_relaxation_and_the_finest_is_exact(case):
+    truth, compiled = case
+    rng, relaxation = np.random.default_rng(0), Relaxation(compiled.problem(threads=1))
+    points = {f.name: rng.permutation(f.vertices())[:5] for f in truth.futures}
+    masses, losses = rng.dirichlet(np.ones(5)), []
+    for coarse in (False, True, True, True):
+        relaxation.use(
+            {name: [random_view(rng, own, masses, len(truth.hours), coarse)] for name, own in points.items()}
+        )
+        for counts in truth.plans():
+            expected = sum(
+                f.weight * masses @ [truth.cost(counts, f, p) for p in points[f.name]] for f in truth.futures
+            )
+            loss = 1 - relaxation.value(vector(compiled, counts)) / (truth.investment(counts) + expected)
+            assert -1e-8 <= loss <= (1 if coarse else 1e-8)
+            losses.append(loss)
+    assert max(losses) > 0.01
+
+
+def test_any_policy_is_an_upper_bound_and_the_widest_is_exact(case):
+    truth, compiled = case
+    excesses = []
+    for scenario, future in zip(compiled.scenarios, truth.futures, strict=True):
+        bench = ambigrid.Workbench(scenario, compiled.oracle, Solver())
+        for counts in truth.plans()[::3]:
+            plan, exact = vector(compiled, counts), truth.worst_expectation(counts, future)
+            vertex = future.vertices()[1]
+            assert bench.tool(Days).under(plan).cost(vertex) == pytest.approx(
+                truth.cost(counts, future, vertex)
+            )
+            for window in (Window(0, 0), Window(1, 0), Window(3, 3)):
+                bounds, _ = policy_bounds(bench, plan, (), window)
+                assert bounds.lower <= exact * (1 + 1e-8) and exact <= bounds.upper * (1 + 1e-8)
+                excesses.append(bounds.upper / exact - 1)
+            assert bounds.upper == pytest.approx(exact, rel=1e-4)
+    assert max(excesses) > 1e-3
+
+
+def test_a_box_without_one_plan_holds_each_other_plan_once():
+    box, plan = Node(0.0, np.array([0.0, 1, 0]), np.array([1.0, 1, 3])), np.array([1.0, 1, 2])
+    parts = list(box.without(plan))
+    for other in map(np.array, itertools.product(range(2), [1], range(4))):
+        holders = sum(((part.lower <= other) & (other <= part.upper)).all() for part in parts)
+        assert holders == (0 if (other == plan).all() else 1)
+
+
+def test_a_search_resumed_at_a_narrower_gap_looks_again_at_what_it_discarded(case):
+    truth, compiled = case
+    state = State()
+    for gap in (0.3, 1e-6):
+        problem = compiled.problem()
+        problem = attrs.evolve(problem, settings=ambigrid.Settings(gap=gap))
+        ledger = ambigrid.Ledger(
+            problem, state=attrs.evolve(state, notes=json.loads(json.dumps(state.notes)))
+        )
+        compiled.strategy.solve(problem, ledger)
+        state = ledger.state
+        notes = Notes.from_json(state.notes["partition"], compiled.first_stage)
+        assert min([notes.floor, *(box.bound for box in notes.boxes)]) <= truth.optimum() * (1 + 1e-8)
+        assert ledger.closed and math.isfinite(state.upper)
+    assert state.upper == pytest.approx(truth.optimum(), rel=2e-6)
+
+
+def test_a_guess_outside_the_set_does_not_reach_a_bound(case):
+    @attrs.frozen
+    class Boastful(ambigrid.AmbiguitySet):
+        name = "boastful"
+
+        def describe(self, known):
+            honest = ambigrid.Registry.installed().make(ambigrid.AmbiguitySet).describe(known)
+            return attrs.evolve(honest, guesses=[{ambigrid.Atom(3 * known.support_max): 1.0}])
+
+    truth, compiled = case
+    result = ambigrid.solve(attrs.evolve(compiled.study, ambiguity=Boastful()))
+    assert result.lower_bound <= truth.optimum() * (1 + 1e-8)

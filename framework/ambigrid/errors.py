@@ -9,6 +9,9 @@ import attrs
 
 __all__ = ["AmbigridError", "Fault", "Faults", "InputError", "PluginError", "SolverError", "did_you_mean"]
 
+#: Beyond this many, faults are only counted: a wrong file can have one in each of its million rows.
+_MOST_KEPT = 1000
+
 
 class AmbigridError(Exception):
     """An error whose message is meant for the user."""
@@ -35,14 +38,16 @@ class Fault:
 
 
 class InputError(AmbigridError):
-    """Bad input. It carries every fault found, not only the first."""
+    """Bad input. It carries the faults found, not only the first, and counts any that were `omitted`."""
 
-    def __init__(self, *faults: Fault | str) -> None:
+    def __init__(self, *faults: Fault | str, omitted: int = 0) -> None:
+        self.omitted = omitted
         self.faults = tuple(dict.fromkeys(f if isinstance(f, Fault) else Fault(f) for f in faults))
         super().__init__(*self.faults)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.faults))
+        rest = [f"... and {self.omitted:,} more faults"] if self.omitted else []
+        return "\n".join([*map(str, self.faults), *rest])
 
 
 class Faults:
@@ -50,9 +55,13 @@ class Faults:
 
     def __init__(self) -> None:
         self.found: list[Fault] = []
+        self._omitted = 0
 
     def add(self, cause: str, place: str = "", file: Path | str | None = None) -> None:
-        self.found.append(Fault(cause, place, file))
+        if len(self.found) < _MOST_KEPT:
+            self.found.append(Fault(cause, place, file))
+        else:
+            self._omitted += 1
 
     @contextmanager
     def gather(self, within: str = "", file: Path | str | None = None) -> Iterator[None]:
@@ -60,15 +69,16 @@ class Faults:
         try:
             yield
         except InputError as error:
+            self._omitted += error.omitted
             for fault in error.faults:
                 if fault.file:
-                    self.found.append(fault)
+                    self.add(fault.cause, fault.place, fault.file)
                 else:
                     self.add(fault.cause, ", ".join(filter(None, (within, fault.place))), file)
 
     def raise_any(self) -> None:
         if self.found:
-            raise InputError(*self.found)
+            raise InputError(*self.found, omitted=self._omitted)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

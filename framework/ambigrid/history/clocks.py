@@ -20,6 +20,11 @@ def local_time(
     unknown = np.isnan(times.offset)
     offset = np.nan_to_num(times.offset).astype(np.int64)
     if unknown.all():
+        if timezone is not None:
+            logging.getLogger(__name__).warning(
+                "%s: history.timezone is not used, as no timestamp has an offset; if they are in UTC, add Z",
+                table.file,
+            )
         return clock, offset
     if unknown.any():
         cause = "some timestamps have a time zone and some have none; give all of them one, or none"

@@ -14,7 +14,15 @@ from ambigrid.history.timestamps import Timestamps, read_timestamps
 from ambigrid.tables import Headings, Table, column_key, read_table
 
 #: The headings that may hold the timestamps, best first. Two are a date and its time of day.
-_TIME_COLUMNS = (("timestamp",), ("datetime",), ("snapshot",), ("date", "time"), ("time",), ("date",))
+_TIME_COLUMNS = (
+    ("timestamp",),
+    ("datetime",),
+    ("snapshot",),
+    ("date", "time"),
+    ("date", "hour"),
+    ("time",),
+    ("date",),
+)
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _FILLERS = (-999, -9999, -99999)
 _LARGEST = 1e15
@@ -30,20 +38,24 @@ class Series:
 
 def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str | None) -> Series:
     time_keys = {key for keys in _TIME_COLUMNS for key in keys}
-    headings = Headings({*time_keys, *map(column_key, factors)}, time_keys, index="timestamp")
+    known = {*time_keys, *(column_key(name + unit) for name in factors for unit in ("", " MW"))}
+    headings = Headings(known, time_keys, index="timestamp")
     table = read_table(file, headings, sheet)
     faults = Faults()
     keys = next((keys for keys in _TIME_COLUMNS if set(keys) <= set(table.header)), _TIME_COLUMNS[0])
-    for name in (*keys, *factors):
-        if headings.key(name) not in table.header:
+    columns = [
+        own if (own := headings.key(name)) in table.header else headings.key(f"{name} MW") for name in factors
+    ]
+    for name, column in zip((*keys, *factors), (*keys, *columns), strict=True):
+        if column not in table.header:
             faults.add(f"has no column {name!r}{did_you_mean(name, table.titles)}", file=table.file)
-    for key, count in Counter([*keys, *map(headings.key, factors)]).items():
+    for key, count in Counter([*keys, *columns]).items():
         if count > 1:
             faults.add(f"the column {key!r} would serve twice: rename the factor", file=table.file)
     if not table.rows:
         faults.add("has no rows below its header", file=table.file)
     faults.raise_any()
-    values = np.array([_readings(table, headings.key(name), faults) for name in factors])
+    values = np.array([_readings(table, column, faults) for column in columns])
     # A workbook gives a date without a time as its midnight.
     dates = [text.removesuffix("T00:00:00") for text in table.texts(keys[0])]
     texts = [" ".join(parts) for parts in zip(dates, *map(table.texts, keys[1:]), strict=True)]

@@ -20,6 +20,8 @@ _SPREADSHEET_EPOCH = (dt.date(1899, 12, 30) - _EPOCH).days
 _DATE_THEN_CLOCK = re.compile(
     r"(\S.{4,39}?)(?:T|_|,? +(?:at )?)(\d{1,2}[:h]\d\d.*|(?<=\dT)\d{4}.*|\d\d? ?[AP]M)"
 )
+#: A time without a colon, such as 13, 13.00 or 1300, is told from a year only after a whole date in digits.
+_DATE_THEN_DIGITS = re.compile(r"(\d{8}|\d+([-/.])\d\d?\2\d+)(?:[T:]| +)(\d\d?(?:\.[0-5]\d){0,2}|\d{4})")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d)(?::?(?P<zone_minute>[0-5]\d))?)?",
@@ -78,6 +80,8 @@ def _split(text: str) -> tuple[str, str]:
     """The date and the time of day. Spreadsheets leave out the time at midnight."""
     if match := _DATE_THEN_CLOCK.fullmatch(text):
         return match[1], match[2]
+    if match := _DATE_THEN_DIGITS.fullmatch(text):
+        return match[1], match[3].replace(".", ":")
     if _SERIAL.fullmatch(text):
         minutes = round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * 1440)
         return _split((dt.datetime(1970, 1, 1) + dt.timedelta(minutes=minutes)).isoformat())

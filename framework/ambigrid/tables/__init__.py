@@ -35,8 +35,9 @@ def read_table(path: Path, headings: Headings, sheet: str, siblings: Iterable[Pa
     if not is_workbook(path):
         return read_csv(path, headings, siblings)
 
-    def named_or_all(titles: list[str]) -> list[str]:
-        return [title for title in titles if column_key(title) == column_key(sheet)] or titles
+    def named_or_all(titles: list[str]) -> dict[str, int]:
+        named = [title for title in titles if column_key(title) == column_key(sheet)]
+        return dict.fromkeys(named or titles, headings.most_rows)
 
     sheets = read_sheets(path, named_or_all)
     fits = {title: headings.best_score(found.records) for title, found in sheets.items()}

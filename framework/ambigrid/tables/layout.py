@@ -110,6 +110,11 @@ def _check_surroundings(
             margin.append(number)
         if _TOTAL.fullmatch(word := next(filter(None, cells))):
             faults.add(f"{word!r} looks like a row of totals; delete or rename it", f"row {number}", file)
+    marked = [number for number, cells in body if cells[0].startswith("#")]
+    if 0 < len(marked) < len(body):
+        logging.getLogger(__name__).warning(
+            "%s: row %d starts with '#', but is read as data; delete it to leave it out", file, marked[0]
+        )
     if margin:
         logging.getLogger(__name__).warning(
             "%s: text under no heading is left out, first in row %d", file, margin[0]

@@ -1,6 +1,7 @@
 """A table of text cells that remembers where each row came from."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ambigrid.errors import Faults
 from ambigrid.tables.cells import is_plain, label
 
 Cell = tuple[int, int]
+_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 
 
 @attrs.frozen
@@ -49,7 +51,10 @@ class Table:
 
     def labels(self, column: str | int) -> list[str]:
         """A column of names or ids."""
-        return [label(text) for text in self.texts(column)]
+        texts = self.texts(column)
+        # Beside a plain `7`, `1,000` is no `1` with three decimals.
+        has_plain = any(map(str.isdigit, texts))
+        return [text if has_plain and _THOUSAND.fullmatch(text) else label(text) for text in texts]
 
     def numbers(
         self, column: str | int, faults: Faults, default: float | None = None, empty: Collection[str] = ()

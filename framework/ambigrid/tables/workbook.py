@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,13 @@ import attrs
 
 from ambigrid.errors import Fault, Faults, InputError
 from ambigrid.tables.cells import Stored
-from ambigrid.tables.layout import Headings, Record, to_table
+from ambigrid.tables.layout import HEADER_WITHIN, Headings, Record, to_table
 from ambigrid.tables.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, check_limit, read_bytes
 from ambigrid.tables.table import Table, cell_text
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*ref=[\"']([A-Z]+)(\d+):[A-Z]+(\d+)")
+_FILLED_ROW = re.compile(rb"<(?:\w+:)?(?:v>[^<]|is>).*?(?:</(?:\w+:)?row>|\Z)", re.DOTALL)
 _NOT_CALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
 
 
@@ -37,21 +38,25 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".xlsm")
 
 
-def read_sheets(path: Path, wanted: Callable[[list[str]], list[str]]) -> dict[str, Sheet]:
-    """The sheets that `wanted` picks from all the titles."""
-    from openpyxl import load_workbook
+def read_sheets(path: Path, wanted: Callable[[list[str]], Mapping[str, int]]) -> dict[str, Sheet]:
+    """The sheets that `wanted` picks from all the titles, each with the most rows that it may have."""
+    from openpyxl.reader.excel import ExcelReader, load_workbook
 
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             unpacked = sum(entry.file_size for entry in archive.infolist())
             check_limit(unpacked, MAX_UNPACKED_BYTES, "bytes in an unpacked workbook", path)
-            stale = _NOT_CALCULATED.search(archive.read("xl/workbook.xml")) is not None
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            book, parts = reader.wb, {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
+            stale = _NOT_CALCULATED.search(archive.read(reader.parser.workbook_part_name)) is not None
             sheets = {}
-            for title in wanted([sheet.title for sheet in book.worksheets]):
+            for title, most_rows in wanted([sheet.title for sheet in book.worksheets]).items():
                 file = f"{path}, sheet {title!r}"
-                xml = archive.read(book[title]._worksheet_path)
+                xml = archive.read(parts[title])
+                filled = sum(1 for _ in _FILLED_ROW.finditer(xml))  # far quicker than reading the rows
+                check_limit(filled - HEADER_WITHIN, most_rows, "rows in this table", file)
                 rows = list(_rows(book[title], file))
                 if _FORMULA.search(xml):
                     formulas = load_workbook(io.BytesIO(data), read_only=True, keep_links=False)[title]

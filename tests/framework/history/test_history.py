@@ -90,6 +90,9 @@ def test_cutting_days_to_the_support_is_told(derive, caplog):
         "%Y-%m-%d %H:%M:%S-05:00",
         "%Y%m%dT%H%M%S",
         "%Y%m%d%H",
+        "%Y%m%d:%H%M",
+        "%Y-%m-%dT%H",
+        "%d.%m.%Y %H.%M",
         "%d.%m.%Y %H:%M",
         "%d/%m/%y %Hh%M",
         "%m/%d/%Y %I:%M:%S %p",
@@ -104,6 +107,17 @@ def test_cutting_days_to_the_support_is_told(derive, caplog):
 def test_every_spelling_of_time_gives_the_same_days(derive, spell):
     load = series()
     assert samples(derive(load, spell)) == pytest.approx(half_days(load))
+
+
+def test_the_hour_may_have_its_own_column_and_a_factor_its_unit(derive):
+    load = series()
+    derived = derive(load, lambda time: f'{time.date()}","{time.hour}', header="Date,Hour,Load (MW)")
+    assert samples(derived) == pytest.approx(half_days(load))
+
+
+def test_a_time_zone_that_cannot_be_used_is_pointed_out(derive, caplog):
+    derive(series(), timezone="Europe/Paris")
+    assert "history.timezone is not used" in caplog.text
 
 
 def test_day_and_month_are_never_guessed(derive):

@@ -162,3 +162,15 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
         read_csv(tmp_path / "none.csv", HEADINGS)
     with pytest.raises(InputError, match="not a regular file"):
         read_csv(tmp_path, HEADINGS)
+
+
+def test_an_id_with_a_thousands_separator_is_not_taken_for_a_small_one(read):
+    assert read('bus,load_mw\n7,1\n"1,000",1').labels("bus") == ["7", "1,000"]
+    assert read("bus,load_mw\n7.000,1\n1.000,1").labels("bus") == ["7", "1"]
+
+
+def test_a_row_that_seems_commented_out_is_pointed_out(read, caplog):
+    read("bus,load_mw\n#1,5\n#2,6")
+    assert not caplog.text
+    assert loads(read("bus,load_mw\n1,5\n# 2,6")) == [5, 6]
+    assert "row 3 starts with '#', but is read as data" in caplog.text

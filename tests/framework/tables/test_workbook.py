@@ -93,3 +93,11 @@ def test_a_damaged_or_oversized_workbook_is_refused(tmp_path, monkeypatch):
         loads(path)
     with pytest.raises(InputError, match=r"save it as \.xlsx"):
         loads(tmp_path / "grid.xls")
+
+
+def test_too_many_rows_are_refused_before_they_are_read(tmp_path, monkeypatch):
+    path = saved(tmp_path / "grid.xlsx", [["bus", "load_mw"], *([k, 5] for k in range(110))])
+    assert len(read_table(path, Headings(HEADINGS.known, most_rows=110), "buses").rows) == 110
+    monkeypatch.delattr(workbook, "_rows")
+    with pytest.raises(InputError, match="more than the limit of 5 rows"):
+        read_table(path, Headings(HEADINGS.known, most_rows=5), "buses")

@@ -70,5 +70,5 @@ def _check_profile_lengths(case: Case, table: str, faults: Faults) -> None:
     for column in columns:
         given = rows[rows[column].notna()]
         length = given.groupby(subject).period.transform("size")
-        cause = f"the {column} of {{{subject}!r}} has {{length}} values, but there are {count} periods"
+        cause = f"the {column} of {{{subject}!r}} is given for {{length}} of the {count} periods"
         refuse_rows(faults, given.assign(length=length), (length < count) & ~given.duplicated(subject), cause)

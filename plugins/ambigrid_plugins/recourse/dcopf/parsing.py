@@ -42,21 +42,26 @@ def _check_header(table: Table, schema: Schema, faults: Faults) -> list[str]:
             ignored.append(heading)
     for name in missing:
         if name not in meant:
-            faults.add(f"the column {name!r} is missing", "header", table.file)
+            needed = ", ".join(schema.required)
+            faults.add(f"the column {name!r} is missing; the table needs {needed}", "header", table.file)
     if ignored:
-        logger.warning("%s: these columns are not used: %s", table.file, ", ".join(map(repr, ignored)))
+        others = f"; the table may also have {', '.join(absent)}" if absent and not missing else ""
+        unused = ", ".join(map(repr, ignored))
+        logger.warning("%s: these columns are not used: %s%s", table.file, unused, others)
     return missing
 
 
 def _misspelling_of(heading: str, names: list[str]) -> str | None:
-    """The name that differs from the heading by a slip, by its unit, or by more words."""
+    """The name that differs from the heading by a slip, by its unit, or by more or fewer words."""
 
     def words(name: str) -> set[str]:
         first, *rest = name.split("_")
         return {first, *rest} - (_UNITS - {first})
 
     close = difflib.get_close_matches(heading, names, n=1, cutoff=0.8)
-    return next(iter(close + [name for name in names if words(heading) <= words(name)]), None)
+    longer = [name for name in names if words(heading) <= words(name)]
+    shorter = [name for name in names if "_" in name and set(name.split("_")) <= set(heading.split("_"))]
+    return next(iter(close + longer + shorter), None)
 
 
 def _cells(table: Table, column: Column, faults: Faults) -> "pd.Series | Floats":

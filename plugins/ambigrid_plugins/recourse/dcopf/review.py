@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 #: A candidate is expected to cost between this share of the generation bill and all of it.
 _LEAST_SHARE = 1e-4
 _NEGLIGIBLE_MWH = 1e-4
+#: Over all periods. An uncertain study holds a copy of them for each of its points.
+_MANY_PIECES = 5000
 
 
 def facts(case: Case) -> dict[str, str]:
@@ -42,6 +44,8 @@ def warn_of_suspects(case: Case, demand: Demand, stage: FirstStage) -> None:
         *_time_scales(case, demand, stage),
         *_closed(case),
         *_look_alike_areas(case),
+        *_paid_backwards(case),
+        *_many_pieces(case, demand),
     )
     for message in found:
         logger.warning("%s", message)
@@ -132,3 +136,23 @@ def _look_alike_areas(case: Case) -> Iterator[str]:
     for alike in spellings.values():
         if len(alike) > 1:
             yield f"{buses.file.iloc[0]}: the areas {_some(alike)} look alike, but count as different ones"
+
+
+def _paid_backwards(case: Case) -> Iterator[str]:
+    for rows in (case.network["links"], case.network["candidate_links"]):
+        two_way = rows.min_mw.isna() & (rows.efficiency == 1)
+        if names := list(rows["name"][two_way & (rows.cost_per_mwh != 0)]):
+            yield (
+                f"{rows.file.iloc[0]}: {_some(names)} can run backwards, and then earns its cost_per_mwh; "
+                "to pay both ways, give each way a row with min_mw 0"
+            )
+
+
+def _many_pieces(case: Case, demand: Demand) -> Iterator[str]:
+    pieces, source = len(case.network["cost_curves"]) * len(case.periods), str(case.options.network)
+    is_default = source.lower().endswith(".m") and case.options.cost_segments is None
+    if is_default and demand.support.size and pieces > _MANY_PIECES:
+        yield (
+            f"the generators' costs have about {pieces:,} pieces over the day, which slows an uncertain "
+            "study; if they are polynomials, set recourse.cost_segments = 10"
+        )

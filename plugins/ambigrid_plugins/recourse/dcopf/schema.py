@@ -43,6 +43,10 @@ class Audit:
     def refuse(self, where: ArrayLike, cause: str) -> None:
         refuse_rows(self.faults, self.rows, where, cause)
 
+    def told(self) -> set[str]:
+        """The places in this table's file that have a fault already."""
+        return {fault.place for fault in self.faults.found if fault.file == self.rows.file.iloc[0]}
+
 
 def refuse_rows(faults: Faults, rows: pd.DataFrame, where: ArrayLike, cause: str) -> None:
     """Add a fault for each marked row. `cause` may name the row's cells in braces."""
@@ -130,7 +134,12 @@ def profiles_of(subject: str, *schemas: Schema) -> Schema:
     owner = Column(subject, kind="label", refers=tuple(schema.name for schema in schemas))
 
     def check(audit: Audit) -> None:
-        repeated = audit.rows.duplicated([subject, "period"]) & audit.rows.period.notna()
+        if audit.rows.period.isna().any() or not audit.rows[subject].all():
+            return  # that has been told, and would make rows look alike
+        names = [column.name for column in varying]
+        if not audit.told() and audit.rows[names].isna().all(axis=None):
+            audit.faults.add(f"it has no value in any of {', '.join(names)}", file=audit.rows.file.iloc[0])
+        repeated = audit.rows.duplicated([subject, "period"])
         audit.refuse(repeated, f"{subject} {{{subject}!r}} has period {{period:g}} twice")
 
     return Schema(f"{subject}_profiles", (owner, Column("period", kind="whole", least=1), *varying), check)

@@ -8,7 +8,7 @@ from ambigrid import InputError
 from ambigrid.engine.dispatch import Dispatch
 from ambigrid.program import Support
 from ambigrid.solvers import Solver, Stop
-from ambigrid_plugins.recourse.dcopf import Placement
+from ambigrid_plugins.recourse.dcopf import DcOpf, Placement
 from support.grid_reference import model_of, program_cost
 
 
@@ -155,13 +155,13 @@ def test_suspect_costs_get_a_warning(overrides, warning, examples, caplog):
     assert warning in caplog.text
 
 
-def review(model):
+def review(model, support=None):
     from ambigrid_plugins.recourse.dcopf.demand import Demand
     from ambigrid_plugins.recourse.dcopf.investment import first_stage
     from ambigrid_plugins.recourse.dcopf.review import warn_of_suspects
 
     case = model._case()
-    warn_of_suspects(case, Demand.of(case, Support()), first_stage(case))
+    warn_of_suspects(case, Demand.of(case, support or Support()), first_stage(case))
 
 
 def test_an_island_without_generation_gets_a_warning(caplog):
@@ -181,6 +181,22 @@ def test_areas_that_look_alike_get_a_warning(caplog):
         model_of({"buses": [{"bus": area, "load_mw": 0, "area": area} for area in ("North", "north.", "N")]})
     )
     assert "the areas 'North', 'north.' look alike" in caplog.text
+
+
+def test_a_link_that_earns_its_cost_backwards_gets_a_warning(caplog):
+    link = {"from_bus": "a", "to_bus": "b", "capacity_mw": 5, "cost_per_mwh": 2}
+    links = [{"name": "K", **link}, {"name": "M", "min_mw": 0, **link}]
+    review(model_of({"buses": [{"bus": bus, "load_mw": 0} for bus in "ab"], "links": links}))
+    assert "links: K can run backwards, and then earns" in caplog.text
+
+
+def test_finely_cut_costs_get_a_warning_in_an_uncertain_study(test_data, caplog):
+    case = test_data / "data" / "powermodels" / "case3.m"
+    model = DcOpf(case, period_hours=(8, 8, 8), factors={"f": Placement(buses=(1,))})
+    review(model)
+    assert "cost_segments" not in caplog.text
+    review(model, Support({"f": 3}, [0] * 3, [1] * 3))
+    assert "set recourse.cost_segments = 10" in caplog.text
 
 
 def test_the_examples_get_no_warning(examples, caplog):

@@ -77,7 +77,7 @@ BAD_TABLES = [
     (
         "generator_profiles",
         "generator,period,availability\nG,1,1",
-        "row 2: the availability of 'G' has 1 value",
+        "row 2: the availability of 'G' is given for 1 of the 2",
     ),
     ("generator_profiles", "generator,period,availability\nG,1,1\nG,3,1", "row 3: there is no period 3"),
     (
@@ -85,7 +85,13 @@ BAD_TABLES = [
         "generator,period,availability\nG,1,1\nG,1,0",
         "row 3: generator 'G' has period 1 twice",
     ),
-    ("bus_profiles", "bus,period,load_mw\neast,1,1\neast,2,", "row 2: the load_mw of 'east' has 1 value"),
+    ("bus_profiles", "bus,period,load_mw\neast,1,1\neast,2,", "row 2: the load_mw of 'east' is given for 1"),
+    ("generator_profiles", "generator,period,value\nG,1,1\nG,2,0", "it has no value in any of capacity_mw"),
+    ("generator_profiles", "generator,period,min_mw\nG,1,1\nG,2,101", "row 3: capacity_mw 100 is below min"),
+    ("generator_profiles", "generator,period,capacity_mw\nG,1,-1\nG,2,0", "row 2: capacity_mw -1 is below"),
+    ("generators", f"{GENERATOR}\nG,north,inf,-20000", "row 2: 'G' would earn without end by making"),
+    ("generators", f"{GENERATOR},min_mw\nG,north,1,20000,-inf", "give it a finite min_mw"),
+    ("storage", f"{STORE},initial_level_mwh\nS,east,1,2,1", "did you mean 'initial_mwh'?"),
     ("rules", "rule,candidate\nmust_build,C3", "row 2, candidate: unknown candidate 'C3'"),
     ("rules", "rule,candidate\nmust_buld,C1", "row 2: unknown rule 'must_buld'; did you mean 'must_build'?"),
     ("rules", "rule,candidate\nrequires,C1", "row 2: the rule requires needs its requires"),
@@ -145,7 +151,14 @@ def test_the_command_tells_the_faults_of_all_tables_at_once(tmp_path):
 
 def test_a_column_that_resembles_none_is_named_in_a_warning(tmp_path, caplog):
     DcOpf(write(tmp_path, generators=f"{GENERATOR},owner\nG,north,1,1,city")).layout()
-    assert "these columns are not used: 'owner'" in caplog.text
+    assert "these columns are not used: 'owner'; the table may also have min_mw, " in caplog.text
+
+
+def test_faults_beyond_a_thousand_are_only_counted(tmp_path):
+    buses = GOOD["buses"] + "".join(f"\n{k},much,1" for k in range(1003))
+    with pytest.raises(InputError, match=r"\.\.\. and 3 more faults$") as raised:
+        DcOpf(write(tmp_path, buses=buses)).layout()
+    assert len(raised.value.faults) == 1000
 
 
 def test_a_network_is_read_once_and_again_after_any_change(tmp_path):

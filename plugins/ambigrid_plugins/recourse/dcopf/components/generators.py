@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from ambigrid.errors import Faults
 from ambigrid_plugins.recourse.dcopf.assets import Assets, times
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.day import Day
@@ -18,17 +19,34 @@ from ambigrid_plugins.recourse.dcopf.schema import (
     bus_column,
     candidates_of,
     profiles_of,
+    refuse_rows,
 )
+
+_CLASH = "capacity_mw {capacity_mw:g} is below min_mw {min_mw:g}"
 
 
 def _check(audit: Audit) -> None:
     rows = audit.rows
-    audit.refuse(rows.min_mw > rows.capacity_mw, "capacity_mw {capacity_mw:g} is below min_mw {min_mw:g}")
+    audit.refuse(rows.min_mw > rows.capacity_mw, _CLASH)
     on_curve = rows["name"].isin(audit.tables["cost_curves"].generator)
-    told = {fault.place for fault in audit.faults.found if fault.file == rows.file.iloc[0]}
-    if "header" not in told:
+    if "header" not in (told := audit.told()):
         empty = rows.cost_per_mwh.isna() & ~(rows.place + ", cost_per_mwh").isin(told)
         audit.refuse(empty & ~on_curve, "cost_per_mwh is empty, and {name!r} has no cost curve")
+    _check_profiles(audit)
+
+
+def _check_profiles(audit: Audit) -> None:
+    """A fixed minimum gives way to a profile's outage. Any other clash of the two limits is a slip."""
+    profiles = audit.tables["generator_profiles"]
+    if (profiles := profiles[profiles.generator.isin(audit.rows["name"])]).empty:
+        return
+    own = audit.rows.drop_duplicates("name").set_index("name")
+    limits = profiles.assign(
+        capacity_mw=profiles.capacity_mw.fillna(profiles.generator.map(own.capacity_mw)),
+        min_mw=profiles.min_mw.fillna(profiles.generator.map(own.min_mw).clip(upper=0)),
+    )
+    given = profiles.capacity_mw.notna() | profiles.min_mw.notna()
+    refuse_rows(audit.faults, limits, given & (limits.min_mw > limits.capacity_mw), _CLASH)
 
 
 _GENERATORS = Schema(
@@ -73,11 +91,24 @@ def add(grid: Grid) -> None:
     price = scale * generators.varying("cost_per_mwh").where(~on_curve, 0)
     rise, fall = ramps(generators, grid.case)
     unhindered = (np.isinf(rise) & np.isinf(fall)).all("period") & ((lower == 0) | ~generators["candidate"])
+    _refuse_endless_profit(grid.case, generators, price.where(unhindered))
     grid.inject(generation, generators["bus"], price=price.where(unhindered))
     grid.pay(generation, price)
     grid.pay_fixed(scale * generators.rows.fixed_cost_per_h.sum())
     if len(grid.case.periods) > 1:
         _add_ramps(grid, generators, lower, upper)
+
+
+def _refuse_endless_profit(case: Case, generators: Assets, price: xr.DataArray) -> None:
+    at, faults = case.buses.get_indexer(generators.rows.bus), Faults()
+    for limit, gain, cause in (
+        ("capacity_mw", -price.values - case.spill_cost.values[at, None], "making power that is spilled"),
+        ("min_mw", price.values - case.shed_cost.values[at, None], "taking power that is shed"),
+    ):
+        endless = (np.isinf(generators.varying(limit).values) & (gain > 0)).any(axis=1)
+        cause = f"{{name!r}} would earn without end by {cause}; give it a finite {limit}"
+        refuse_rows(faults, generators.rows, endless, cause)
+    faults.raise_any()
 
 
 def ramps(generators: Assets, case: Case) -> tuple[xr.DataArray, xr.DataArray]:

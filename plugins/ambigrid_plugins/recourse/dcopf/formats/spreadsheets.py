@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 #: The files of a folder that may hold a table. Those that cannot be read are refused, never passed over.
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_LONGEST_HEADER = 2000
 
 
 def read_table(path: Path, name: str) -> Table:
@@ -46,13 +48,13 @@ def read_folder(folder: Path) -> dict[str, Table]:
 def read_workbook(path: Path) -> dict[str, Table]:
     titles: dict[str, str] = {}
 
-    def wanted(all_titles: list[str]) -> list[str]:
+    def wanted(all_titles: list[str]) -> dict[str, int]:
         stems = {title: title for title in all_titles}
         titles.update(_match(stems, path))
         _check_unused(stems, titles, path)
         if unused := [title for title in all_titles if title not in titles.values()]:
             logger.warning("%s: these sheets are no tables of a network: %s", path, _quoted(unused))
-        return list(titles.values())
+        return {title: _headings(name).most_rows for name, title in titles.items()}
 
     sheets = tables.read_sheets(path, wanted)
     faults = Faults()
@@ -101,20 +103,40 @@ def _is_csv(title: str) -> bool:
 
 
 def _check_unused(stems: dict[str, str], matched: dict[str, str], where: Path) -> None:
-    """A misspelt name would leave a whole table out, and the answer would still look right."""
+    """A misspelt or guessed name would leave a whole table out, and the answer would still look right."""
     absent = [name for name in SCHEMAS if name not in matched]
     unused = {title: column_key(stem) for title, stem in stems.items() if title not in matched.values()}
     if "buses" in absent:
         others = f", only {_quoted(stems)}" if stems else ""
         raise InputError(Fault(f"is no network: it has no table named buses{others}", file=where))
     for title, key in unused.items():
-        close = difflib.get_close_matches(key, SCHEMAS, n=1, cutoff=0.8)
-        meant = close or [name for name in SCHEMAS if name in key]
+        meant = _tables_headed_like(where / title) or _tables_named_like(key)
         if meant and meant[0] in absent:
             logger.warning(
                 "%s: has no table named %s; %r counts only if it is renamed, or recourse.%s names it",
                 *(where, meant[0], title, meant[0]),
             )
+
+
+def _tables_named_like(key: str) -> list[str]:
+    close = difflib.get_close_matches(key, SCHEMAS, n=1, cutoff=0.8)
+    return close or [name for name in SCHEMAS if name in key]
+
+
+def _tables_headed_like(file: Path) -> list[str]:
+    """The tables that best fit the file's first line, of those whose required columns it has."""
+    try:
+        with file.open("rb") as opened:
+            first_line = opened.readline(_LONGEST_HEADER).decode(errors="ignore").replace("\0", "")
+    except OSError:  # a sheet is no file
+        return []
+    keys = set(map(column_key, re.split(r"[,;\t|]", first_line)))
+    fits = {
+        name: (len(keys.intersection(schema.names)), len(schema.required))
+        for name, schema in SCHEMAS.items()
+        if keys.issuperset(schema.required)
+    }
+    return [name for name, fit in fits.items() if fit == max(fits.values())]
 
 
 def _quoted(names: Iterable[str]) -> str:

@@ -55,6 +55,9 @@ weight = 1
 _MATPOWER = """
 # "powermodels" takes x / (r^2 + x^2) as a branch's susceptance, and ignores taps and phase shifts.
 #convention = "matpower"
+
+# The pieces of a quadratic cost. The default is nearly exact; a few are far quicker under uncertainty.
+#cost_segments = 10
 """
 _PERIODS = """\
 # The periods of a day, and the share of each bus's load in them. The default is one period of one hour.

@@ -50,6 +50,9 @@ def random_network(seed):
     )
     for bus in "cdee":
         n.add("Load", f"{bus}{len(n.loads)}", bus=bus, p_set=series(0.6, 1) * [20, 30, 90, 130, 60, 10])
+    for component in ("Generator", "StorageUnit", "Store"):
+        n.add(component, "of no size", bus="e")
+    n.add("Link", "of no size", bus0="a", bus1="e")
     n.add("Load", "flat", bus="z", p_set=5)
     losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.88, "standing_loss": 0.01}
     n.add("StorageUnit", "battery", bus="e", p_nom=20, max_hours=4, cyclic_state_of_charge=True, **losses)
@@ -59,6 +62,7 @@ def random_network(seed):
     n.add(
         "Store", "battery", bus="c", e_nom=90, e_initial=30, e_min_pu=0.1, standing_loss=0.02, marginal_cost=2
     )
+    n.add("Store", "leaky", bus="a", e_nom=20, e_min_pu=0.9, e_initial=19, standing_loss=0.2)
     n.add("Store", "tank", bus="d", e_nom=40, e_cyclic=True, e_max_pu=series(0.5, 1))
     return n
 
@@ -186,6 +190,21 @@ def test_a_network_of_several_periods_or_scenarios_is_refused(feature, tmp_path)
     with pytest.raises(InputError, match=f'add "{feature}" to recourse.ignore'):
         read_pypsa(tmp_path / "grid.nc")
     assert read_pypsa(tmp_path / "grid.nc", [feature])["bus_profiles"].texts("load_mw")[:2] == ["1", "3"]
+
+
+def test_empty_networks_and_values_are_told_in_pypsa_s_words(tmp_path):
+    (tmp_path / "loads.csv").write_text("name,bus,p_set\n")
+    (tmp_path / "buses.csv").write_text('"name","v_nom"\n')
+    assert is_pypsa(tmp_path)
+    with pytest.raises(InputError, match="one without buses"):
+        read_pypsa(tmp_path)
+    (tmp_path / "buses.csv").write_text("name\na\n")
+    (tmp_path / "generators.csv").write_text("name,bus\ng,a\n")
+    (tmp_path / "generators-p_max_pu.csv").write_text("snapshot,g\nnow,\n")
+    with pytest.raises(InputError, match=r"Generator 'g': p_max_pu has an empty value$"):
+        read_pypsa(tmp_path)
+    (tmp_path / "buses.csv").write_text("name,bus,load_mw\n")
+    assert not is_pypsa(tmp_path)
 
 
 def test_a_broken_file_and_a_missing_library_are_told(tmp_path, monkeypatch, examples):

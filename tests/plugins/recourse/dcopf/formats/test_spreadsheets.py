@@ -121,6 +121,21 @@ def test_a_misnamed_table_is_pointed_out(garver, caplog, name):
     assert f"has no table named candidates; {name!r} counts only if" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "header", "table"),
+    [
+        ("batteries.csv", "Name;Bus;Power (MW);Energy (MWh)", "storage"),
+        ("storage_candidates.csv", "name,bus,power_mw,energy_mwh,cost", "candidate_storage"),
+        ("hvdc.csv", "name,from_bus,to_bus,capacity_mw", "links"),
+        ("availability.csv", "generator,period,availability", "generator_profiles"),
+    ],
+)
+def test_a_table_under_a_guessed_name_is_known_by_its_header(garver, caplog, name, header, table):
+    (garver / name).write_text(header, encoding="utf-16")
+    read_source(garver)
+    assert f"has no table named {table}; {name!r} counts only if" in caplog.text
+
+
 def test_of_two_files_for_one_table_only_a_csv_file_wins(garver, caplog):
     for name in ("~$lines.xlsx", "Lines.xlsx"):
         (garver / name).touch()

@@ -1,6 +1,5 @@
 """Cut MATLAB text into statements of tokens."""
 
-import io
 import re
 from array import array
 from collections.abc import Iterator, Sequence
@@ -12,9 +11,9 @@ import attrs
 from ambigrid.errors import Fault, InputError
 
 #: How many numbers a file may hold and compute in all.
-MAX_NUMBERS = 30_000_000
+MAX_NUMBERS = 40_000_000
 #: The memory that a token takes, in numbers.
-_TOKEN_SIZE = 5
+_TOKEN_SIZE = 20
 _LONGEST_PLAIN_ROW = 100_000
 
 
@@ -99,12 +98,12 @@ def statements(text: str, budget: Budget) -> Iterator[Statement]:
 
 def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
     opened: list[int] = []
-    for number, line in enumerate(io.StringIO(text), 1):
-        mark = line.strip()
+    for number, match in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
+        mark = (line := match[0]).strip()
         if mark in ("%{", "#{"):
             opened.append(number)
         elif not opened:
-            yield number, line.rstrip("\n")
+            yield number, line
         elif mark in ("%}", "#}"):
             opened.pop()
     if opened:

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 
 from ambigrid.arrays import Bools, Floats
-from ambigrid.errors import Faults
-from ambigrid.tables import Table
+from ambigrid.tables import Table, check_limit
 from ambigrid_plugins.recourse.dcopf.branches import BASE_MVA, islands
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.files import PypsaNetwork
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, Part, unique_names
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.sheets import Sheets
+from ambigrid_plugins.recourse.dcopf.option_checks import MOST_PERIODS
 
 Columns = dict[str, Any]
+_NEEDED = ("p_nom", "e_nom", "s_nom", "p_min_pu", "p_max_pu", "s_max_pu", "marginal_cost", "efficiency")
 
 
 def convert(network: PypsaNetwork, path: Path) -> dict[str, Table]:
+    check_limit(len(network.snapshots), MOST_PERIODS, "periods (snapshots)", path)
     sheets, names = Sheets(path), unique_names(network)
     hours = _add_periods(sheets, network)
     buses = Part(network, "Bus")
     sheets.add("buses", "bus", list(map(str, buses.index)), buses.places, _buses(buses, sheets))
-    _check_buses(network, sheets.faults, path)
+    _check_assets(network, sheets)
     try:
         network.calculate_dependent_values()
     except (KeyError, ValueError) as error:
@@ -60,13 +62,18 @@ def _add_periods(sheets: Sheets, network: PypsaNetwork) -> Floats:
     return np.asarray(hours[:, None])
 
 
-def _check_buses(network: PypsaNetwork, faults: Faults, path: Path) -> None:
-    known = Part(network, "Bus").index
+def _check_assets(network: PypsaNetwork, sheets: Sheets) -> None:
+    """Here a fault can still be told in PyPSA's words."""
+    known, faults, path = Part(network, "Bus").index, sheets.faults, sheets.path
     for component in ("Load", *SIZES):
         part = Part(network, component)
         for port in {"bus", "bus0", "bus1"} & set(part.all_rows):
             for k in np.flatnonzero(known.get_indexer(part.static(port)) < 0):
                 faults.add(f"unknown bus {part.static(port)[k]!r}", f"{part.places[k]}, {port}", path)
+        for attribute in part.all_rows.columns.intersection(_NEEDED):
+            sheets.refuse(
+                part.places, np.isnan(part.series(attribute)).any(axis=0), f"{attribute} has an empty value"
+            )
     faults.raise_any()
 
 
@@ -114,8 +121,9 @@ def _alternating(part: Part) -> Bools:
 
 
 def _sized(part: Part, per_unit: Floats) -> Floats:
+    """Zero stays zero and no limit stays none, whatever the size."""
     with np.errstate(invalid="ignore"):
-        return np.where(per_unit == 0, 0.0, per_unit * part.unit)
+        return np.where((per_unit == 0) | np.isinf(per_unit), per_unit, per_unit * part.unit)
 
 
 def _power_range(part: Part, sheets: Sheets) -> tuple[Floats, Floats]:
@@ -191,10 +199,14 @@ def _storage_units(part: Part, hours: Floats, sheets: Sheets) -> Columns:
 
 
 def _stores(part: Part, hours: Floats, sheets: Sheets) -> Columns:
-    """A store has no power limit, but cannot move more than its whole range in the shortest snapshot."""
+    """A store has no power limit, but cannot move more than its whole range in the shortest snapshot.
+
+    That range includes zero, towards which a standing loss pulls the level.
+    """
     least, energy = (_sized(part, part.series(end)) for end in ("e_min_pu", "e_max_pu"))
     columns = _levels(part, energy, "e_cyclic", "e_initial")
-    levels = np.vstack([least, energy, np.nan_to_num(part.static("e_initial") * ~part.static("e_cyclic"))])
+    start = np.nan_to_num(part.static("e_initial") * ~part.static("e_cyclic"))
+    levels = np.vstack([least, energy, start, np.zeros(len(part))])
     return columns | {
         "power_mw": np.ptp(levels, axis=0) / hours.min(),
         "min_mwh": least,

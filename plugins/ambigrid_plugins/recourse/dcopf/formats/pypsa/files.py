@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ambigrid.errors import Fault, InputError
+from ambigrid.tables import column_key
+from ambigrid.tables.limits import MAX_FILE_BYTES, check_limit
 
 PypsaNetwork: TypeAlias = Any
 
@@ -20,9 +22,10 @@ def is_pypsa(path: Path) -> bool:
         return path.suffix.lower() == ".nc"
     try:
         with (path / "buses.csv").open("rb") as file:
-            named_like_pypsa = file.readline(1000).removeprefix(b"\xef\xbb\xbf").startswith(b"name")
+            header = column_key(file.readline(1000).decode(errors="ignore"))
     except OSError:
         return False
+    named_like_pypsa = header.startswith("name") and "load_mw" not in header
     return named_like_pypsa and any((path / name).is_file() for name in _TELLTALES)
 
 
@@ -30,6 +33,8 @@ def is_pypsa(path: Path) -> bool:
 def opened(path: Path) -> Iterator[PypsaNetwork]:
     if not path.exists():
         raise InputError(Fault("no such file", file=path))
+    for file in filter(Path.is_file, [path, *path.glob("*.csv")]):
+        check_limit(file.stat().st_size, MAX_FILE_BYTES, "bytes in a file", file)
     with _quiet():
         try:
             import pypsa
@@ -41,6 +46,8 @@ def opened(path: Path) -> Iterator[PypsaNetwork]:
                 network = pypsa.Network(path.resolve())
             except Exception as error:  # PyPSA passes on whatever its file libraries raise
                 raise InputError(Fault(f"PyPSA cannot read it: {error}", file=path)) from error
+            if network.components["Bus"].static.empty:
+                raise InputError(Fault("is no PyPSA network, or one without buses", file=path))
             yield network
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ambigrid.arrays import Bools
 from ambigrid.errors import Faults
 from ambigrid.tables import Table
+from ambigrid.tables.limits import MAX_ROWS, check_limit
 
 
 class Sheets:
@@ -44,6 +45,9 @@ class Sheets:
             else:
                 fixed[column] = values
         varies = {column: (values != fixed[column]).any(axis=0) for column, values in series.items()}
+        profiled = sum(varies.values(), np.zeros(len(names))) > 0
+        rows = max((profiled.sum() * len(values) for values in series.values()), default=0)
+        check_limit(rows, MAX_ROWS, "rows in a table (assets with a time series, times snapshots)", self.path)
         key = "bus" if table == "buses" else "name"
         for k in range(len(names)) if where is None else np.flatnonzero(where).tolist():
             self.append(table, places[k], {key: names[k]} | {c: values[k] for c, values in fixed.items()})

@@ -3,23 +3,19 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
-import cattrs
-import numpy as np
 
-from ambigrid.arrays import Bools, Floats
 from ambigrid.errors import Fault, InputError
 from ambigrid.output.files import WriteError
 from ambigrid.output.folder import OutputFolder
-from ambigrid.results import read_json
+from ambigrid.results import FORMAT, Stored, read_json, read_versioned, structured
 from ambigrid.run.running import ResultNotSaved
 
-FORMAT = 1
 FILES = {"simulate": "simulation.json", "compare": "comparison.json", "explain": "explanation.json"}
 
-Stored = TypeVar("Stored")
+_MOST_NAMED = 3
 
 
 def document_of(command: str, value: Any) -> dict[str, Any]:
@@ -29,25 +25,10 @@ def document_of(command: str, value: Any) -> dict[str, Any]:
 def read_stored(path: str | Path, command: str, kind: type[Stored]) -> Stored:
     """Open what `command` wrote, given the file or its folder."""
     file = Path(path) / FILES[command] if Path(path).is_dir() else Path(path)
-    document = read_json(file)
-    if document.get("format") != FORMAT:
-        cause = f"this version reads results of format {FORMAT}, not {document.get('format')!r}"
-        raise InputError(Fault(cause, "format", file))
+    document = read_versioned(file)
     if document.get("command") != command:
         raise InputError(Fault(f"was not written by `ambigrid {command}`", file=file))
-    try:
-        return structured(document, kind)
-    except cattrs.BaseValidationError as error:
-        raise InputError(*(Fault(cause, file=file) for cause in cattrs.transform_error(error))) from None
-
-
-def structured(document: Any, kind: type[Stored]) -> Stored:
-    converter = cattrs.Converter()
-    converter.register_structure_hook(float, lambda value, _: value if type(value) is int else float(value))
-    converter.register_structure_hook_func(
-        lambda hint: hint in (Floats, Bools), lambda value, _: np.array(value)
-    )
-    return converter.structure(document, kind)
+    return structured(document, kind, file)
 
 
 def publish(folder: OutputFolder, outcome: Any, tables: Mapping[str, str]) -> None:
@@ -79,4 +60,5 @@ def differences(run: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
         return []
     views = ("the weight",) + ("the ambiguity set",) * (run.get("ambiguity") != other.get("ambiguity"))
     parts = (part for part in {**ours, **theirs} if not part.startswith(views))
-    return [part for part in parts if ours.get(part) != theirs.get(part)]
+    changed = [part for part in parts if ours.get(part) != theirs.get(part)]
+    return changed if len(changed) <= _MOST_NAMED else [*changed[:_MOST_NAMED], "and more"]

@@ -5,8 +5,9 @@ from pathlib import Path
 import typer
 
 from ambigrid.cli.guard import STOPPED
-from ambigrid.cli.terminal import console, money, percent, say, show, show_json, table
+from ambigrid.cli.terminal import console, say, show, show_json, table
 from ambigrid.results import Result
+from ambigrid.wording import Format, money_like, percent
 
 _OUTCOMES = {
     "optimal": "The gap asked for is proven",
@@ -31,6 +32,7 @@ def finish(result: Result, as_json: bool, out: Path | None) -> None:
 
 
 def _show_summary(result: Result) -> None:
+    money = money_like([result.lower_bound, result.upper_bound, result.estimate, result.investment_cost])
     show()
     show(f"{_OUTCOMES[result.status]} ({result.status}, {result.seconds:.1f} s).", "bold")
     show()
@@ -44,7 +46,8 @@ def _show_summary(result: Result) -> None:
         show("No plan has been found yet." if result.plan is None else "Build nothing.")
     show()
     if result.plan is not None:
-        console().print(table(("Cost of this plan", "Weight", "At least", "At most"), _cost_lines(result)))
+        headings = "Cost of this plan", "Weight", "At least", "At most"
+        console().print(table(headings, _cost_lines(result, money)))
         show()
     if result.estimate is not None:
         show(f"Estimated total cost (not a bound): {money(result.estimate)}")
@@ -53,7 +56,7 @@ def _show_summary(result: Result) -> None:
     show(f"Gap: {'not known' if result.gap is None else percent(result.gap)}")
 
 
-def _cost_lines(result: Result) -> list[tuple[str, ...]]:
+def _cost_lines(result: Result, money: Format) -> list[tuple[str, ...]]:
     def weighted(bound: str) -> float | None:
         parts = [(s.weight, getattr(s, bound)) for s in result.scenarios.values() if s.weight]
         return (

@@ -1,7 +1,6 @@
 """Printing, such that users' text is never read as markup or as a terminal's control codes."""
 
 import json
-import re
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -9,12 +8,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+from ambigrid.wording import money, percent, plain
+
+__all__ = ["console", "money", "percent", "plain", "say", "show", "show_json", "table"]
+
 _PIPE_WIDTH = 240
-
-
-def plain(text: object) -> str:
-    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))
 
 
 def console(stderr: bool = False) -> Console:
@@ -45,21 +43,3 @@ def table(headings: Sequence[str], lines: Iterable[Sequence[object]], left: Sequ
     for line in lines:
         grid.add_row(*map(plain, line))
     return grid
-
-
-def money(amount: float | None) -> str:
-    if amount is None:
-        return "-"
-    return (
-        f"{amount:,.0f}"
-        if abs(amount) >= 1e5
-        else f"{amount:,.2f}"
-        if abs(amount) >= 1
-        else f"{amount + 0.0:.4g}"
-    )
-
-
-def percent(share: float | None) -> str:
-    if share is None:
-        return "-"
-    return f"{share:.2%}" if share >= 1e-4 or share < 1e-12 else f"{100 * share:.1e}%"

@@ -10,6 +10,7 @@ import numpy as np
 
 from ambigrid.api import validate
 from ambigrid.arrays import Floats
+from ambigrid.comparison.exchanging import exchange_plans
 from ambigrid.comparison.result import Comparison, Entry
 from ambigrid.comparison.solving import solve_wave
 from ambigrid.comparison.variants import Change, Variant, variants_of
@@ -57,7 +58,9 @@ def compare(
     """
     began, stop, compiled = time.monotonic(), Stop(within=stop), validate(study)
     sampling = with_default(sampling, compiled, *_DISTRIBUTIONS)
-    work = _Work(compiled, Simulator(compiled, sampling), *variants_of(compiled, add or {}, pareto))
+    work = _Work(
+        compiled, Simulator(compiled, sampling, any_plan=True), *variants_of(compiled, add or {}, pareto)
+    )
     run = record_of(compiled, "compare")
     with (
         stop_on_signals(stop),
@@ -119,9 +122,18 @@ class _Work:
                 self._keep(label, result, crew)
                 crew.tell(Advanced("Solving", "runs", len(self._solutions), len(self._variants)))
             self._simulate([label for label in studies if label in self._solutions], crew)
+        self._exchange(crew)
 
     def entries(self) -> tuple[Entry, ...]:
         return tuple(self._entry(variant) for variant in self._variants if variant.label in self._solutions)
+
+    def _exchange(self, crew: Crew) -> None:
+        for label, best in exchange_plans(self.studies, dict(self._solutions), crew):
+            if best.plan != self._solutions[label].plan:
+                crew.tell(Note(f"{label}: another run's plan is better, and takes its place"))
+            self._solutions[label] = best
+            self._days.pop(label, None)
+            self._simulate([label], crew)
 
     def _keep(self, label: str, result: Result | InputError, crew: Crew) -> None:
         """A run without a solution, as where no plan is robust, must not cost the user the others."""

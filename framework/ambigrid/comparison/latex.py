@@ -29,14 +29,15 @@ def latex_table(comparison: "Comparison") -> str:
     power = max(0, math.floor(math.log10(max(largest, 1))) - 3)
     width = len(scenarios) * len(figures)
     unit = f"Costs in units of $10^{{{power}}}$. " if power else ""
-    reliability = "RI is the share of days that shed load." if has_shed else ""
+    reliability = "RI is the share of days that shed load. " if has_shed else ""
+    notes = f"{unit}{reliability}{_text(comparison.caveat)}".strip()
     study = _text(comparison.run.get("study", ""))
     decimals = 0 if largest >= 1000 else 2
     lines = [
         r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
         r"\begin{table*}",
         r"\centering",
-        rf"\caption{{{study}: plans in and out of sample. {unit}{reliability}}}",
+        rf"\caption{{{study}: plans in and out of sample. {notes}}}",
         r"\resizebox{\textwidth}{!}{%",
         rf"\begin{{tabular}}{{lrrr{'r' * width * len(distributions)}}}",
         r"\toprule",

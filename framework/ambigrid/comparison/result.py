@@ -12,6 +12,10 @@ from ambigrid.results import Result
 from ambigrid.simulation.outcome import Outcome
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.stored import document_of, read_stored
+from ambigrid.wording import percent
+
+#: A gap up to this hides no other plan worth a word.
+_CLOSED = 1e-6
 
 
 @attrs.frozen
@@ -31,8 +35,10 @@ class Entry:
 
     @property
     def built(self) -> float | None:
-        """How many units the plan builds."""
-        return None if self.solution.plan is None else sum(self.solution.plan.values())
+        """How many units the plan builds; if some amount is a fraction, how many decisions it takes."""
+        if (plan := self.solution.plan) is None:
+            return None
+        return sum(plan.values()) if all(amount == round(amount) for amount in plan.values()) else len(plan)
 
     @property
     def in_sample_cost(self) -> float | None:
@@ -43,7 +49,7 @@ class Entry:
     def plan_text(self) -> str:
         """The plan as `--build` takes it."""
         plan = self.solution.plan or {}
-        return ",".join(name if amount == 1 else f"{name}={amount:g}" for name, amount in plan.items())
+        return ",".join(name if amount == 1 else f"{name}={amount:.12g}" for name, amount in plan.items())
 
 
 @attrs.frozen
@@ -73,12 +79,44 @@ class Comparison:
     def __getitem__(self, label: str) -> Entry:
         return {entry.label: entry for entry in self.runs}[label]
 
+    def first_with_plan(self, entry: Entry) -> Entry:
+        """The run that stands for all with this one's plan and investment: the study's own, or the first."""
+
+        def subject(run: Entry) -> tuple[object, ...]:
+            return run.solution.plan, run.solution.investment_cost
+
+        same = [
+            run for run in self.runs if entry.solution.plan is not None and subject(run) == subject(entry)
+        ]
+        return min(same, key=lambda run: run.label != self.reference, default=entry)
+
+    @property
+    def distinct(self) -> list[Entry]:
+        """One run for each plan."""
+        return [entry for entry in self.runs if self.first_with_plan(entry) is entry]
+
+    @property
+    def caveat(self) -> str:
+        """Not empty if runs share a plan, and their gaps leave open whether their best plans differ."""
+        sharing = [
+            run for e in self.runs if (first := self.first_with_plan(e)) is not e for run in (e, first)
+        ]
+        gaps = [run.solution.gap for run in sharing]
+        if all(gap is not None and gap <= _CLOSED for gap in gaps):
+            return ""
+        within = "their gaps" if None in gaps else f"gaps of up to {percent(max(filter(None, gaps)))}"
+        return (
+            f"Some runs share a plan. They start from each other's plans and stop within {within}, "
+            "so their best plans may still differ."
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """What `comparison.json` holds."""
         document = document_of("compare", self)
         for stored, entry in zip(document["runs"], self.runs, strict=True):
             stored["solution"] = entry.solution.to_dict()
-        return document | {"pareto": [attrs.asdict(point) for point in self.trade_offs()]}
+        pareto = [attrs.asdict(point) for point in self.trade_offs()]
+        return document | {"pareto": pareto, "caveat": self.caveat}
 
     @classmethod
     def read(cls, path: str | Path) -> "Comparison":
@@ -135,4 +173,5 @@ def _head(entry: Entry) -> dict[str, Any]:
         "investment_cost": found.investment_cost,
         "lower_bound": found.lower_bound,
         "upper_bound": found.upper_bound,
+        "gap": found.gap,
     }

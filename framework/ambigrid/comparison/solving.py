@@ -9,11 +9,10 @@ from ambigrid.engine.workers import available_cores
 from ambigrid.errors import InputError
 from ambigrid.pools import Shared, Site
 from ambigrid.program import Plan
-from ambigrid.results import Result
+from ambigrid.results import Result, structured
 from ambigrid.run.reporting import record_of
 from ambigrid.simulation.simulator import Crew
 from ambigrid.solvers import Stopped
-from ambigrid.stored import structured
 from ambigrid.study.compiling import CompiledStudy
 
 #: Only the latest starts are used, since each costs an evaluation.
@@ -25,14 +24,14 @@ def solve_wave(
 ) -> Iterator[tuple[str, Result | InputError]]:
     """Each run's result, or why it has none, as they come. A stop ends the wave early."""
     journal, calls = crew.journal, {}
-    keys = {label: _key(compiled) for label, compiled in studies.items()}
+    keys = {label: run_key(compiled) for label, compiled in studies.items()}
     for label, compiled in studies.items():
         if entry := journal and journal.get(keys[label]):
             yield label, structured(entry.value, Result)
         else:
             unfinished = journal.get(f"start {label}") if journal else None
             plans = [*starts, *([unfinished.value] if unfinished and unfinished.value else [])]
-            calls[label] = Shared(compiled.portable()), _allowed(compiled, plans)
+            calls[label] = Shared(compiled.portable()), allowed_plans(compiled, plans)[-_MOST_STARTS:]
     cores = max(1, (crew.workers or available_cores()) // max(1, len(calls))) if local else 1
     with contextlib.suppress(Stopped):
         for label, result in crew.pool.run(_solve, {label: (*call, cores) for label, call in calls.items()}):
@@ -43,19 +42,19 @@ def solve_wave(
             yield label, result
 
 
-def _key(compiled: CompiledStudy) -> str:
+def run_key(compiled: CompiledStudy) -> str:
     """A run is done again if its data, its settings or its plugins have changed."""
     record = record_of(compiled, "solve")
     return json.dumps([record[part] for part in ("digests", "solve", "strategy", "oracle", "selector")])
 
 
-def _allowed(compiled: CompiledStudy, plans: Sequence[Plan]) -> list[Plan]:
+def allowed_plans(compiled: CompiledStudy, plans: Sequence[Plan]) -> list[Plan]:
     allowed = []
     for plan in plans:
         with contextlib.suppress(InputError):
             compiled.first_stage.vector(plan)
             allowed += [] if plan in allowed else [plan]
-    return allowed[-_MOST_STARTS:]
+    return allowed
 
 
 def _solve(

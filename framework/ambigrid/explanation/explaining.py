@@ -14,7 +14,7 @@ from ambigrid.explanation.result import Explanation, Omission, View
 from ambigrid.explanation.views import view_of
 from ambigrid.output.folder import open_folder
 from ambigrid.program import Plan
-from ambigrid.results import Result
+from ambigrid.results import Result, plan_of
 from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.days import worst_points
@@ -42,9 +42,7 @@ def explain(
     also evaluates the plan without each part. At a stop, what is finished is returned.
     """
     compiled, stop = study if isinstance(study, CompiledStudy) else compile_study(study), Stop(within=stop)
-    built = plan.plan if isinstance(plan, Result) else plan
-    if built is None:
-        raise InputError("the result holds no plan")
+    built = plan_of(plan)
     compiled.first_stage.vector(built)
     with stop_on_signals(stop), open_folder(out, "explain") as folder:
         if folder:

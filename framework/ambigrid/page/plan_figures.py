@@ -5,7 +5,6 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from ambigrid.cli.terminal import money, percent
 from ambigrid.explanation.result import Omission, View
 from ambigrid.page.network import SOME
 from ambigrid.page.style import (
@@ -23,6 +22,7 @@ from ambigrid.page.style import (
     text,
 )
 from ambigrid.results import Bounds, Day, Result
+from ambigrid.wording import money, percent
 
 MOST_DAYS = 30
 _MOST_ROWS = 10

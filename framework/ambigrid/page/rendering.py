@@ -8,9 +8,9 @@ import attrs
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from ambigrid.cli.terminal import money, percent, plain
 from ambigrid.page.plan_figures import MOST_DAYS
 from ambigrid.simulation.wording import meaning, span
+from ambigrid.wording import money_like, percent, plain
 
 if TYPE_CHECKING:
     from ambigrid.page.report import Report
@@ -20,14 +20,23 @@ def render(report: "Report") -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ambigrid.page"),
         autoescape=True,
+        finalize=lambda value: plain(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    solution, outcomes = report.solution, report.outcomes
+    totals = (solution.lower_bound, solution.upper_bound, solution.estimate) if solution else ()
+    formats = {
+        "money": money_like([*totals, *(outcome.total_cost for outcome in outcomes)]),
+        "energy": money_like(outcome.energy_not_served for outcome in outcomes),
+        "share": percent,
+    }
     environment.filters |= {
-        "money": money,
+        "money": formats["money"],
         "percent": percent,
-        "span": span,
+        "told": lambda value, kind: formats[kind](value),
+        "span": lambda ends, kind: span(ends, formats[kind]),
         "meaning": meaning,
         "settings": _settings,
         "spec": lambda figure: json.loads(figure.to_json()),
@@ -35,7 +44,7 @@ def render(report: "Report") -> str:
     sources = [part for part in (report.simulation, report.comparison) if part]
     return environment.get_template("report.html").render(
         report=report,
-        solution=report.solution,
+        solution=solution,
         title=report.records[0].get("study", "Study"),
         sections=report.sections(),
         samplings={type(part).__name__: attrs.asdict(part.sampling) for part in sources},
@@ -51,7 +60,4 @@ def _settings(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, Mapping):
             yield from _settings(value, f"{prefix}{key}.")
         elif value not in (None, [], ()):
-            yield (
-                f"{prefix}{key}",
-                plain(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
-            )
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -73,6 +73,12 @@ class Report:
         return source.plan if source else None
 
     @property
+    def is_certain(self) -> bool:
+        """Whether the study is known to have no uncertain factor."""
+        scenarios = self.solution.scenarios.values() if self.solution else ()
+        return bool(scenarios) and all(s.worst_case and not s.worst_case[0].point for s in scenarios)
+
+    @property
     def records(self) -> list[Mapping[str, Any]]:
         """What reproduces each result given."""
         explained = self.explanation.solution if self.explanation else None
@@ -83,7 +89,7 @@ class Report:
         """The simulation's; else those of the comparison's run with the same plan."""
         if self.simulation:
             return self.simulation.results
-        entries = self.comparison.runs if self.comparison else ()
+        entries = self.comparison.distinct if self.comparison else ()
         return next((entry.results for entry in entries if entry.solution.plan == self.plan), ())
 
     @property

@@ -5,8 +5,7 @@ from itertools import combinations, islice
 
 import plotly.graph_objects as go
 
-from ambigrid.cli.terminal import money, percent
-from ambigrid.comparison.result import Comparison
+from ambigrid.comparison.result import Comparison, Entry
 from ambigrid.page.style import (
     BLUE,
     GREY,
@@ -22,6 +21,7 @@ from ambigrid.page.style import (
     text,
 )
 from ambigrid.simulation.outcome import Outcome
+from ambigrid.wording import money, percent
 
 _MOST_PAIRS = 6
 
@@ -50,16 +50,20 @@ def cost_panels(scenario: str, outcomes: Sequence[Outcome]) -> Iterator[Panel]:
         style = {**marker, "size": 9, "line": {"color": INK, "width": 1}}
         told = hover([f"{name} {money(cost)}" for cost in costs])
         traces.append(go.Scatter(x=costs, y=rows, mode="markers", name=name, marker=style, **told))
-    drawn = by_rows(traces, [outcome.distribution for outcome in shown], "Operating cost", 44)
+    # On a phone the legend takes five lines, and would scroll in a lower figure.
+    drawn = by_rows(
+        traces, [outcome.distribution for outcome in shown], "Operating cost", 44, least_height=260
+    )
     yield Panel(f"Cost of a day in {scenario}", drawn.update_layout(barmode="overlay"))
 
 
 def comparison_panels(comparison: Comparison, scenario: str, key: str) -> Iterator[Panel]:
-    """Every run's `total_cost` or `shed_probability`, with its interval, under each distribution."""
+    """Every plan's `total_cost` or `shed_probability`, with its interval, under each distribution."""
     is_cost, distributions, traces = key == "total_cost", comparison.sampling.distributions, []
     show: Callable[[float], str] = money if is_cost else percent
+    runs = comparison.distinct
     for index, distribution in enumerate(distributions):
-        outcomes = {row: entry.outcome(scenario, distribution) for row, entry in enumerate(comparison.runs)}
+        outcomes = {row: entry.outcome(scenario, distribution) for row, entry in enumerate(runs)}
         known = {row: o for row, o in outcomes.items() if o and getattr(o, key) is not None}
         values = [getattr(outcome, key) for outcome in known.values()]
         lows, highs = (
@@ -83,10 +87,15 @@ def comparison_panels(comparison: Comparison, scenario: str, key: str) -> Iterat
         traces += [trace.update(cliponaxis=False, **hover(told))] if known else []
     if traces:
         measure = "Mean total cost" if is_cost else "Days that shed load"
-        drawn = by_rows(traces, [entry.label for entry in comparison.runs], measure, 60)
+        drawn = by_rows(traces, [_with_sharers(comparison, entry) for entry in runs], measure, 60, 240)
         if not is_cost:
             drawn.update_xaxes(tickformat=".2~%", rangemode="tozero", autorangeoptions={"include": 0.01})
         yield Panel(f"{measure} in {scenario}", drawn.update_layout(showlegend=True))
+
+
+def _with_sharers(comparison: Comparison, entry: Entry) -> str:
+    more = sum(comparison.first_with_plan(other) is entry for other in comparison.runs) - 1
+    return f"{entry.label} and {more} more" if more else entry.label
 
 
 def pareto_panels(comparison: Comparison) -> Iterator[Panel]:

@@ -8,6 +8,8 @@ from typing import Any
 import attrs
 import plotly.graph_objects as go
 
+from ambigrid.wording import plain
+
 BLUE, ORANGE, VERMILION, SKY, GREEN, PURPLE = "#0072B2", "#E69F00", "#D55E00", "#56B4E9", "#009E73", "#CC79A7"
 INK, GREY, RULE = "#1c2530", "#9aa5b1", "#e6eaee"
 _SERIES = (
@@ -31,7 +33,7 @@ class Panel:
 
 def text(words: object) -> str:
     """Words that Plotly shows as they are: no tags, no formula, no template."""
-    return html.escape(str(words), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+    return html.escape(plain(words), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
 def label(words: str) -> str:
@@ -66,9 +68,11 @@ def figure(traces: Sequence[Any], x: str = "", y: str = "", height: int = 320) -
     return go.Figure(list(traces), layout)
 
 
-def by_rows(traces: Sequence[Any], names: Sequence[str], x: str, row_height: int = 40) -> Any:
+def by_rows(
+    traces: Sequence[Any], names: Sequence[str], x: str, row_height: int = 40, least_height: int = 0
+) -> Any:
     """A figure whose traces have the positions of `names` as their y, the first at the top."""
-    drawn = figure(traces, x, height=110 + row_height * len(names))
+    drawn = figure(traces, x, height=max(least_height, 110 + row_height * len(names)))
     ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name) for name in names]}
     drawn.update_yaxes(**ticks, range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False)
     drawn.update_yaxes(ticklabelstandoff=6)

@@ -15,11 +15,13 @@ QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 @attrs.frozen(eq=False)
 class Daily:
-    """A figure for each day. The last two are None for a model that does not say what shedding is."""
+    """A figure for each day. The two on shedding are None for a model that does not say what it is."""
 
     cost: Floats
     unserved: Floats | None
     unreliable: Bools | None
+    #: Whether the scenario has no uncertainty, which makes every figure exact.
+    certain: bool = False
 
 
 @attrs.frozen
@@ -66,9 +68,9 @@ class Outcome:
             estimates["shed_probability"] = statistics.share(daily.unreliable)
             estimates["energy_not_served"] = statistics.mean(daily.unserved, least=0.0)
         return attrs.evolve(
-            blank._with(estimates),
+            blank._with(estimates, daily.certain),
             quantiles={key: value for key, (value, _) in quantiles.items()},
-            quantiles_ci={key: interval for key, (_, interval) in quantiles.items()},
+            quantiles_ci={key: _interval(estimate, daily.certain) for key, estimate in quantiles.items()},
         )
 
     def against(self, daily: Daily, reference: Daily, extra_investment: float) -> "Outcome":
@@ -79,7 +81,7 @@ class Outcome:
         if daily.unreliable is not None and reference.unreliable is not None:
             difference = statistics.share_difference(daily.unreliable, reference.unreliable)
             estimates["extra_shed_probability"] = difference
-        return self._with(estimates)
+        return self._with(estimates, daily.certain)
 
     def cells(self) -> Iterator[tuple[str, Any]]:
         """The figures as the columns of a flat table."""
@@ -93,11 +95,16 @@ class Outcome:
             elif key != "quantiles_ci":
                 yield from _ends(key.removesuffix("_ci"), value)
 
-    def _with(self, estimates: Mapping[str, Estimate]) -> "Outcome":
+    def _with(self, estimates: Mapping[str, Estimate], certain: bool) -> "Outcome":
         fields: dict[str, Any] = {}
-        for key, (value, interval) in estimates.items():
-            fields |= {key: value, f"{key}_ci": interval}
+        for key, estimate in estimates.items():
+            fields |= {key: estimate[0], f"{key}_ci": _interval(estimate, certain)}
         return attrs.evolve(self, **fields)
+
+
+def _interval(estimate: Estimate, certain: bool) -> Interval:
+    value, interval = estimate
+    return (value, value) if certain else interval
 
 
 def _ends(key: str, interval: Interval | None) -> Iterable[tuple[str, float | None]]:

@@ -8,9 +8,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ambigrid.results import CONVERTER
 from ambigrid.simulation.outcome import Daily, Outcome
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.stored import document_of, read_stored
+
+# No file holds one, but reading a `Simulation` needs a rule for each of its fields.
+CONVERTER.register_structure_hook(Daily, lambda value, _: Daily(**value))
 
 
 @attrs.frozen(kw_only=True)

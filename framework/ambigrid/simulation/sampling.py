@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any
 
 import attrs
 
@@ -40,6 +41,11 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(name).strip() for name in ([given] if isinstance(given, str) else given)))
 
 
+def _whole(number: Any) -> Any:
+    """JSON cannot hold numpy's integers."""
+    return int(number) if isinstance(number, Integral) else number
+
+
 @attrs.frozen
 class Sampling:
     """Which days to draw, and how to sum them up."""
@@ -47,8 +53,8 @@ class Sampling:
     #: Of normal:q, beta:a, uniform, samples and worst-case. None given means the command's default.
     distributions: tuple[str, ...] = attrs.field(default=(), converter=_names)
     #: For each scenario and distribution. `samples` replays each of its days once instead.
-    days: int = 5000
-    seed: int = 0
+    days: int = attrs.field(default=5000, converter=_whole)
+    seed: int = attrs.field(default=0, converter=_whole)
     #: Of the Gaussian copula: between consecutive periods of a factor, and between factors in a period.
     correlation: float = 0.0
     factor_correlation: float = 0.0

@@ -8,6 +8,7 @@ from ambigrid.events import Listener
 from ambigrid.output.folder import open_folder
 from ambigrid.pools import open_pool
 from ambigrid.program import Plan
+from ambigrid.results import Result, plan_of
 from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.progress import announcer
@@ -23,7 +24,7 @@ from ambigrid.tables import csv_text
 
 def simulate(
     study: Study | CompiledStudy,
-    plan: Plan,
+    plan: Plan | Result,
     sampling: Sampling | None = None,
     *,
     out: str | Path | None = None,
@@ -41,7 +42,7 @@ def simulate(
     compiled = study if isinstance(study, CompiledStudy) else compile_study(study)
     stage, run = compiled.first_stage, record_of(compiled, "simulate")
     sampling = with_default(sampling, compiled, "normal:0.95")
-    vector, simulator = stage.vector(plan), Simulator(compiled, sampling)
+    vector, simulator = stage.vector(plan_of(plan)), Simulator(compiled, sampling)
     plan, investment = stage.plan(vector), float(stage.cost @ vector)
     with (
         stop_on_signals(stop),

@@ -13,19 +13,18 @@ import numpy as np
 from ambigrid.api import evaluate
 from ambigrid.arrays import Floats
 from ambigrid.engine.subproblem import Subproblem
-from ambigrid.errors import Faults
+from ambigrid.errors import Faults, InputError
 from ambigrid.events import Listener
 from ambigrid.output.journal import Journal
 from ambigrid.pools import Pool, Shared, Site
 from ambigrid.program import Program
-from ambigrid.results import Result
+from ambigrid.results import Result, structured
 from ambigrid.simulation.days import Days, average_point
 from ambigrid.simulation.operating import operate_days
 from ambigrid.simulation.outcome import Daily, Outcome
 from ambigrid.simulation.progress import Advanced
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.solvers import Solver, Stopped
-from ambigrid.stored import structured
 from ambigrid.study.compiling import CompiledStudy
 from ambigrid.study.settings import Settings
 
@@ -48,9 +47,12 @@ class Crew:
 
 
 class Simulator:
-    def __init__(self, compiled: CompiledStudy, sampling: Sampling) -> None:
-        """Raises `InputError` if a scenario lacks a fact that a distribution needs."""
-        self._compiled, self._sampling = compiled, sampling
+    def __init__(self, compiled: CompiledStudy, sampling: Sampling, any_plan: bool = False) -> None:
+        """Raises `InputError` if a scenario lacks a fact that a distribution needs.
+
+        With `any_plan`, a plan that the study cannot evaluate only loses its `worst-case` days.
+        """
+        self._compiled, self._sampling, self._any_plan = compiled, sampling, any_plan
         self._scenarios = {scenario.name: scenario for scenario in compiled.scenarios}
         self._days = {
             (scenario.name, distribution): Days(scenario.name, scenario.uncertainty, distribution, sampling)
@@ -126,7 +128,13 @@ class Simulator:
     def _sources(self, plan: Floats, crew: Crew) -> dict[Case, Days]:
         if "worst-case" not in self._sampling.distributions:
             return self._days
-        found = self._evaluated(plan, crew).scenarios
+        try:
+            found = self._evaluated(plan, crew).scenarios
+        except InputError as error:
+            if not self._any_plan:
+                raise
+            logger.warning("worst-case is left out for a plan that the study does not allow: %s", error)
+            return {case: days for case, days in self._days.items() if days.family != "worst-case"}
         if lacking := [name for name, scenario in found.items() if not scenario.worst_case]:
             logger.warning("worst-case is left out for %s: none was found in time", ", ".join(lacking))
         return {
@@ -184,11 +192,13 @@ class Simulator:
 
     def _daily(self, case: Case, figures: Floats) -> Daily:
         scenario = self._scenarios[case[0]]
+        certain = not scenario.uncertainty.size
         if (shortfall := scenario.program.shortfall) is None:
-            return Daily(figures[:, 0], None, None)
+            return Daily(figures[:, 0], None, None, certain)
         demand = shortfall.demand_offset + float(shortfall.demand @ average_point(scenario.uncertainty))
         unserved = np.where(figures[:, 1] > _NOISE, figures[:, 1], 0.0)
-        return Daily(figures[:, 0], unserved, unserved > self._sampling.shed_threshold * max(demand, 0.0))
+        unreliable = unserved > self._sampling.shed_threshold * max(demand, 0.0)
+        return Daily(figures[:, 0], unserved, unreliable, certain)
 
 
 def _operate_batch(

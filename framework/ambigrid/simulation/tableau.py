@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from ambigrid.arrays import Floats, Ints, Sparse
 from ambigrid.program import Program
+from ambigrid.solvers.highs import packed
 
 _NEGLIGIBLE = 1e-11
 
@@ -124,7 +125,3 @@ def quiet_highs() -> Any:
 def solved(highs: Any) -> bool:
     ran = highs.run() != highspy.HighsStatus.kError
     return bool(ran and highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-
-def packed(entries: Sparse) -> tuple[Any, ...]:
-    return entries.nnz, entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32), entries.data

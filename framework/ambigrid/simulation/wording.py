@@ -1,8 +1,8 @@
 """Estimates and distributions in words, for the terminal and the page."""
 
-from ambigrid.cli.terminal import money, percent
 from ambigrid.simulation.sampling import parse_distribution
 from ambigrid.simulation.statistics import Interval
+from ambigrid.wording import Format
 
 _FAMILIES = {
     "normal": "a bell curve, with each value inside its possible range {:g}% of the time",
@@ -13,8 +13,7 @@ _FAMILIES = {
 }
 
 
-def span(ends: Interval | None, is_share: bool = False) -> str:
-    tell = percent if is_share else money
+def span(ends: Interval | None, tell: Format) -> str:
     return "" if ends is None or None in ends else f"{tell(ends[0])} to {tell(ends[1])}"
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ambigrid.arrays import Bools, Floats, Ints, Sparse
-from ambigrid.simulation.tableau import Tableau, packed, quiet_highs, solved
+from ambigrid.simulation.tableau import Tableau, quiet_highs, solved
+from ambigrid.solvers.highs import packed
 
 _PRIMAL_TOLERANCE = 1e-6
 _DUAL_TOLERANCE = 1e-7

@@ -5,7 +5,8 @@ import attrs
 import pytest
 
 import ambigrid
-from ambigrid.comparison import solving
+from ambigrid.cli.assessments import show_comparison
+from ambigrid.comparison import exchanging, solving
 from ambigrid.comparison.comparing import compare
 from ambigrid.comparison.result import Comparison
 from ambigrid.comparison.variants import parse_changes
@@ -15,10 +16,11 @@ from ambigrid.simulation.simulating import simulate
 from ambigrid.solvers import Stop
 from support.cli import ambigrid as command
 from support.cli import ambigrid_json
-from support.stock_model import Stock, future, stock_study
+from support.stock_model import BEST_PLAN, OPTIMUM, Stock, future, stock_study
 from support.town import LINE_COST, day_cost, worst_cost
 
 FEW = Sampling("uniform", days=50)
+BOTH_LOTS = {"small": 1, "large": 1}
 
 
 @pytest.fixture(scope="module")
@@ -183,3 +185,65 @@ def test_names_stay_text_in_csv_and_latex(tmp_path):
     rows = latex.split("\\midrule\n")[1].split("\\bottomrule")[0].splitlines()
     assert rows[5].startswith("{[}@x{]} & ")
     assert {row.count(" & ") for row in rows} == {5}
+
+
+@pytest.fixture
+def content_with_both_lots(monkeypatch):
+    """Within a gap of 10%, the study's own solve may end with both lots (25), though one is best (24)."""
+    solve = solving.solve
+
+    def lax(study, **options):
+        if options["start"]:
+            return solve(study, **options)
+        return attrs.evolve(ambigrid.evaluate(study, BOTH_LOTS, workers=1), lower_bound=23.0)
+
+    monkeypatch.setattr(solving, "solve", lax)
+
+
+@pytest.mark.usefixtures("content_with_both_lots")
+def test_a_run_takes_a_better_plan_that_a_later_run_found(tmp_path, monkeypatch):
+    options = {"out": tmp_path, "workers": 1}
+    found = compare(stock_study(gap=0.1), FEW, **options)
+    own = found["first-moment"].solution
+    assert (own.plan, own.investment_cost, own.lower_bound) == (BEST_PLAN, 14, 23)
+    assert own.upper_bound == pytest.approx(OPTIMUM)
+    assert found["robust"].solution.plan == BOTH_LOTS
+    assert found["deterministic"].results[0].extra_cost_ci == (0, 0)
+    assert [entry.label for entry in found.distinct] == ["first-moment", "robust"]
+    assert "within gaps of up to 4.17%, so their best plans may still differ" in found.to_dict()["caveat"]
+    assert r"4.17\%" in found.to_latex()
+    assert "gaps of up to 4.17%" in ambigrid.Report(comparison=found).to_html()
+    monkeypatch.delattr(exchanging, "evaluate")
+    assert compare(stock_study(gap=0.1), FEW, resume=True, **options).runs == found.runs
+
+
+def test_closed_gaps_need_no_caveat_and_differences_are_shown(folder, capsys):
+    found = Comparison.read(folder)
+    show_comparison(found)
+    shown = capsys.readouterr().out
+    assert (len(found.distinct), found.caveat) == (2, "")
+    assert "as first-moment, busy only" in shown
+    assert "Simulated in calm: cost above first-moment, 95% interval" in shown
+
+
+@attrs.frozen
+class OneLot(Stock):
+    def compile(self, support):
+        program = super().compile(support)
+        rule = {"matrix": [[1.0, 1.0]], "row_lower": [0], "row_upper": [1], "row_names": ("one lot",)}
+        return attrs.evolve(program, first_stage=attrs.evolve(program.first_stage, **rule))
+
+
+def test_a_plan_beyond_the_studys_rules_loses_only_its_worst_case_days(caplog):
+    sampling = Sampling(["worst-case", "uniform"], days=20)
+    free = stock_study(future(highest=11))
+    found = compare(stock_study(recourse=OneLot()), sampling, add={"free": free}, workers=1)
+    assert (found.status, found["free"].solution.plan) == ("done", BOTH_LOTS)
+    assert [outcome.distribution for outcome in found["free"].results] == ["uniform"]
+    assert "it breaks one lot" in caplog.text
+
+
+def test_sizes_are_not_counted_as_units_and_keep_their_digits(folder):
+    entry = Comparison.read(folder).runs[0]
+    sized = attrs.evolve(entry, solution=attrs.evolve(entry.solution, plan={"open": 1, "size": 1234.5678}))
+    assert (sized.built, sized.plan_text) == (2, "open,size=1234.5678")

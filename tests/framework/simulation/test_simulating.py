@@ -114,7 +114,7 @@ def test_a_users_model_and_a_certain_study_are_simulated(examples):
         "results"
     ]
     assert certain["operating_cost_ci"] == [certain["operating_cost"]] * 2
-    assert certain["shed_probability"] == 1
+    assert (certain["shed_probability"], certain["shed_probability_ci"]) == (1, [1, 1])
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -210,3 +210,25 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(on_terminal, capsys
     shown = capsys.readouterr().err
     assert "0 of 2,000 days" in shown
     assert ("━" in shown) == ("\x1b" in shown) == on_terminal
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        ({"plan": None}, "holds no plan: its run stopped before it found one"),
+        ({}, "holds no plan: it has no key 'plan'"),
+        ({"command": "compare"}, "holds the plans of several runs"),
+        ({"plan": ["second"]}, "must map the names of candidates to numbers"),
+    ],
+)
+def test_a_file_without_a_plan_says_so(document, cause, town, tmp_path):
+    (tmp_path / "result.json").write_text(json.dumps(document))
+    outcome = command("simulate", town, "--plan", tmp_path)
+    assert outcome.exit_code == 2
+    assert cause in outcome.stderr
+
+
+def test_a_result_serves_as_the_plan_and_numpys_integers_as_counts():
+    sampling = Sampling("uniform", days=np.int64(3), seed=np.int64(1))
+    found = simulate(stock_study(), ambigrid.solve(stock_study(), workers=1), sampling, workers=1).to_dict()
+    assert (found["plan"], found["sampling"]["days"]) == ({"large": 1}, 3)

@@ -1,0 +1,46 @@
+"""Names and numbers as people read them, in the terminal and on the page."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+Format: TypeAlias = Callable[[float | None], str]
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_WHOLE_FROM = 10_000
+
+
+def plain(text: object) -> str:
+    """With control codes spelt out."""
+    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))
+
+
+def money_like(amounts: Iterable[float | None]) -> Format:
+    """One format for amounts that stand together: the largest decides the decimals of all."""
+    largest = max((abs(amount) for amount in amounts if amount is not None), default=0.0)
+    decimals = 0 if largest >= _WHOLE_FROM else 2
+
+    def tell(amount: float | None) -> str:
+        if amount is None:
+            return "-"
+        if abs(amount) <= 1e-9 * largest:
+            amount = 0.0
+        # An amount too small for those decimals keeps its own digits.
+        if max(largest, abs(amount)) < 1 or 0 < abs(amount) < 10 ** (1 - decimals):
+            return f"{amount:.4g}"
+        return f"{amount:,.{decimals}f}"
+
+    return tell
+
+
+def money(amount: float | None) -> str:
+    """An amount that stands alone."""
+    return money_like([amount])(amount)
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "-"
+    if abs(share) < 1e-12:
+        share = 0.0
+    return f"{100 * share:.1e}%" if 0 < abs(share) < 1e-4 else f"{share:.2%}"

@@ -58,7 +58,8 @@ def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str 
     values = np.array([_readings(table, column, faults) for column in columns])
     # A workbook gives a date without a time as its midnight.
     dates = [text.removesuffix("T00:00:00") for text in table.texts(keys[0])]
-    texts = [" ".join(parts) for parts in zip(dates, *map(table.texts, keys[1:]), strict=True)]
+    clocks = [] if any(":" in date for date in dates) else map(table.texts, keys[1:])
+    texts = [" ".join(parts) for parts in zip(dates, *clocks, strict=True)]
     with faults.gather():
         times = read_timestamps(texts, table, date_order)
     faults.raise_any()

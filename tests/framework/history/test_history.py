@@ -109,9 +109,10 @@ def test_every_spelling_of_time_gives_the_same_days(derive, spell):
     assert samples(derive(load, spell)) == pytest.approx(half_days(load))
 
 
-def test_the_hour_may_have_its_own_column_and_a_factor_its_unit(derive):
+@pytest.mark.parametrize("spell", ['%Y-%m-%d","%H', '%Y-%m-%d %H:%M","%H'])
+def test_the_hour_may_have_its_own_column_and_a_factor_its_unit(derive, spell):
     load = series()
-    derived = derive(load, lambda time: f'{time.date()}","{time.hour}', header="Date,Hour,Load (MW)")
+    derived = derive(load, spell, header="Date,Hour,Load (MW)")
     assert samples(derived) == pytest.approx(half_days(load))
 
 

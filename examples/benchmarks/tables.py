@@ -47,16 +47,22 @@ class Run:
     result: dict[str, Any]
 
     @property
+    def status(self) -> str:
+        """A gap that closed only in the last look after the time limit is not the method's own success."""
+        limit = self.result.get("run", {}).get("solve", {}).get("time_limit")
+        return "time_limit" if limit and self.result["seconds"] >= limit else str(self.result["status"])
+
+    @property
     def proven(self) -> bool:
-        return bool(self.result["status"] == "optimal")
+        return self.status == "optimal"
 
     def cell(self) -> str:
         if self.proven:
             return f"{self.seconds:.1f} ({len(self.result['iterations'])})"
         if "gap" not in self.result:
-            return str(self.result["status"])
+            return self.status
         gap = "no gap" if self.result["gap"] is None else f"gap {self.result['gap']:.1%}"
-        return f"{self.result['status'].replace('time_limit', 'T')} {self.seconds:.0f} ({gap})"
+        return f"{self.status.replace('time_limit', 'T')} {self.seconds:.0f} ({gap})"
 
 
 def timed_solve(study: Path, settings: Sequence[str], allow_code: bool = False) -> Run:
@@ -126,10 +132,11 @@ def write_tables(runs: dict[tuple[str, str], Run], folder: Path) -> str:
     lines, steps = [], []
     for (study, method), run in runs.items():
         result, names = run.result, {"study": study, "method": method}
-        outcome = {key: result.get(key) for key in ("status", "lower_bound", "upper_bound", "gap", "cause")}
+        outcome = {key: result.get(key) for key in ("lower_bound", "upper_bound", "gap", "cause")}
         lines.append(
             {
                 **names,
+                "status": run.status,
                 "seconds": run.seconds,
                 "iterations": len(result.get("iterations", ())),
                 "peak_mb": run.megabytes,

@@ -25,6 +25,13 @@ DEFAULTS = {
     "oracle": "milp",
     "selector": "best-m",
 }
+#: The hooks that are called through pluggy, and what each may return.
+_ANSWERS = {
+    "ambigrid_bare_study": dict,
+    "ambigrid_convert": list,
+    "ambigrid_starter_study": str,
+    "ambigrid_event": object,
+}
 
 
 @attrs.frozen
@@ -87,6 +94,7 @@ class Registry:
             if not self._manager.get_hookcallers(hooks_holder):
                 raise PluginError("it has no function marked with @ambigrid.hookimpl")
             offers = self._manager.subset_hook_caller("ambigrid_plugins", earlier)()
+            self._isolate(hooks_holder, provider)
             self.add(*(plugin for offer in offers for plugin in offer), provider=provider)
         except (Exception, SystemExit) as error:
             if self._manager.is_registered(hooks_holder):
@@ -126,6 +134,35 @@ class Registry:
     def specimens(self) -> list[Plugin | Specimen]:
         """What the packages offer the contract suite."""
         return self._gathered("ambigrid_specimens", iter)
+
+    def _isolate(self, hooks_holder: object, provider: str) -> None:
+        """pluggy lets one function's error end the whole call, and so a run."""
+        for hook, answer in _ANSWERS.items():
+            for implementation in getattr(self.hook, hook).get_hookimpls():
+                wraps = implementation.wrapper or implementation.hookwrapper
+                if implementation.plugin is hooks_holder and provider != hooks.PROJECT and not wraps:
+                    label = f"{provider}: {hook}"
+                    implementation.function = self._isolated(implementation.function, answer, label)
+
+    def _isolated(self, function: Callable[..., object], answer: type, label: str) -> Callable[..., object]:
+        """After a failure it answers None. A reader's `InputError` is no failure: the file is at fault."""
+        failed = False
+
+        def call(*arguments: object) -> object:
+            nonlocal failed
+            try:
+                outcome = None if failed else function(*arguments)
+                if outcome is None or isinstance(outcome, answer):
+                    return outcome
+                raise PluginError(f"it must return a {answer.__name__} or None, not {outcome!r:.40}")
+            except (Exception, SystemExit) as error:
+                if isinstance(error, InputError) and answer is not object:
+                    raise
+                failed = True
+                self._report(f"{label} failed: {type(error).__name__}: {error}")
+            return None
+
+        return call
 
     def _gathered(self, hook: str, items: Callable[[Any], Iterable[Any]]) -> list[Any]:
         """Calls each package's function by itself, so that one that fails takes no other with it."""

@@ -18,7 +18,9 @@ logger = logging.getLogger(__name__)
 
 PerPeriod: TypeAlias = float | tuple[float, ...]
 _MOST_SAMPLES = 100_000
-_RANGES = (("support_min", "support_max"), ("mean_min", "mean_max"))
+#: Beyond this size, a solver's tolerances drown in the rounding of its sums.
+LARGEST = 1e12
+RANGES = (("support_min", "support_max"), ("mean_min", "mean_max"))
 
 
 @attrs.frozen
@@ -123,7 +125,7 @@ def _checked(name: str, factor: Factor, size: int, faults: Faults, label: str) -
     for key, value in given.items():
         with faults.gather(f"{place}.{key}"):
             facts[key] = _days(value, size) if key == "samples" else _per_period(value, size)
-    for low, high in _RANGES:
+    for low, high in RANGES:
         if (low in given) != (high in given):
             faults.add(f"{low} and {high} must be given together", place)
         elif low in facts and high in facts and (wrong := facts[low] > facts[high]).any():
@@ -149,6 +151,8 @@ def _per_period(value: PerPeriod, size: int) -> Floats:
         )
     if not np.isfinite(array).all():
         raise InputError("must be finite numbers, not NaN or infinity")
+    if (largest := np.abs(array).max(initial=0)) > LARGEST:
+        raise InputError(f"{largest:g} is too large for a solver; the limit is {LARGEST:g}")
     return np.broadcast_to(array, size)
 
 

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from ambigrid import Registry
+from ambigrid import InputError, Registry, load_study
 from support.cli import ambigrid, ambigrid_json
 
 HEAD = "from ambigrid import hookimpl\nfrom ambigrid_plugins.ambiguity import Robust\n"
@@ -83,6 +83,27 @@ def test_a_failing_hook_takes_no_other_with_it(install):
     ]
 
 
+@pytest.mark.parametrize("body", ["1 / 0", "raise SystemExit", "return 5"])
+def test_a_failing_reader_is_passed_over(install, examples, body):
+    install(f"{HEAD}@hookimpl\ndef ambigrid_bare_study(path): {body}")
+    registry = Registry.installed()
+    assert load_study(examples / "starter/network", registry=registry).recourse.name == "dcopf"
+    assert [told.split(" failed")[0] for told in registry.problems] == ["aaa: ambigrid_bare_study"]
+
+
+def test_a_reader_may_refuse_its_file(install, examples):
+    install(f"{HEAD}import ambigrid\n@hookimpl\ndef ambigrid_bare_study(): raise ambigrid.InputError('torn')")
+    with pytest.raises(InputError, match="torn"):
+        load_study(examples / "starter/network")
+
+
+def test_a_failing_listener_is_reported_once_and_the_run_goes_on(install, examples):
+    install(HEAD + "@hookimpl\ndef ambigrid_event(event): raise KeyError(event)")
+    done = ambigrid("solve", examples / "starter/network")
+    assert done.exit_code == 0
+    assert done.stderr.count("aaa: ambigrid_event failed: KeyError") == 1
+
+
 def test_a_stranger_cannot_replace_an_example(install):
     before = Registry.installed().merged("ambigrid_examples")
     install(HEAD + "@hookimpl\ndef ambigrid_examples(): return {'starter': 'x', 'own': 'y'}")
@@ -92,6 +113,6 @@ def test_a_stranger_cannot_replace_an_example(install):
 def test_commands_warn_of_a_broken_package_and_work_on(install, examples):
     install("import not_installed_anywhere")
     assert "not_installed_anywhere" in ambigrid_json("plugins")["problems"][0]
-    done = ambigrid("solve", examples / "garver" / "study.toml")
+    done = ambigrid("solve", examples / "starter/network")
     assert done.exit_code == 0
     assert done.stderr.count("aaa_stranger failed to import") == 1

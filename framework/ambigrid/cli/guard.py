@@ -1,22 +1,26 @@
 """Turns errors into messages and exit codes, and warnings into lines on standard error."""
 
 import contextlib
+import errno
 import functools
 import logging
 import os
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from typing import ParamSpec
 
 import typer
 
 from ambigrid.cli.terminal import say
-from ambigrid.errors import AmbigridError, InputError
+from ambigrid.errors import AmbigridError, Fault, InputError
 from ambigrid.run.background import background_is_busy
 from ambigrid.run.signals import signals_interrupt
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 _MOST_FAULTS = 50
+_BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR, errno.EACCES)
+_TRACEBACK = "AMBIGRID_TRACEBACK"
 
 Arguments = ParamSpec("Arguments")
 
@@ -42,13 +46,13 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
         handler = _Warnings()
         logging.getLogger().addHandler(handler)
         try:
-            with signals_interrupt():
+            with signals_interrupt(), _paths_as_input():
                 command(*args, **kwargs)
         except InputError as error:
             for fault in error.faults[:_MOST_FAULTS]:
                 say(f"error: {fault}", "red")
-            if len(error.faults) > _MOST_FAULTS:
-                say(f"... and {len(error.faults) - _MOST_FAULTS:,} more faults", "red")
+            if more := len(error.faults[_MOST_FAULTS:]) + error.omitted:
+                say(f"... and {more:,} more faults", "red")
             raise typer.Exit(BAD_INPUT) from None
         except AmbigridError as error:
             say(f"error: {error}", "red")
@@ -63,10 +67,36 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
 
 
 @contextlib.contextmanager
+def _paths_as_input() -> Iterator[None]:
+    """Even asking whether a file exists fails if its name is too long or its folder is closed."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _BAD_PATH or error.filename is None:
+            raise
+        raise InputError(Fault(f"cannot be used: {error.strerror}", file=error.filename)) from None
+
+
+@contextlib.contextmanager
+def _bugs_told_briefly() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if os.environ.get(_TRACEBACK):
+            traceback.print_exception(error)
+        else:
+            say(f"error: {type(error).__name__}: {error}", "red")
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            say(f"It arose in {where.filename}, line {where.lineno}. {_TRACEBACK}=1 shows more.")
+        raise SystemExit(FAILED) from None
+
+
+@contextlib.contextmanager
 def prompt_exit() -> Iterator[None]:
     """For the program's `main`: exit without waiting for a solver call that the run has given up on."""
     try:
-        yield
+        with _bugs_told_briefly():
+            yield
     except SystemExit as leaving:
         if not background_is_busy():
             raise

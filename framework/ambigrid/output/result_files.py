@@ -3,7 +3,6 @@ import logging
 import shutil
 from pathlib import Path
 
-from ambigrid.errors import AmbigridError
 from ambigrid.interfaces.recourse import RecourseModel
 from ambigrid.output.files import fill
 from ambigrid.output.folder import OutputFolder
@@ -33,6 +32,7 @@ def write_result(result: Result, folder: OutputFolder, model: RecourseModel) -> 
 def _export(model: RecourseModel, plan: Plan, scratch: Path) -> None:
     try:
         model.export(plan, scratch)
-    except AmbigridError as error:
+    # No failure of a plugin's extra may cost the user the result.
+    except Exception as error:
         logger.warning("the result is written without the model's own files: %s", error)
         shutil.rmtree(scratch)

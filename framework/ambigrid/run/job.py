@@ -161,7 +161,7 @@ class Job:
         for scenario in self.compiled.scenarios:
             if operation := operations.get(scenario.name):
                 for caution in _cautions(scenario, plan, operation):
-                    logger.warning("scenario %r: %s", scenario.name, caution)
+                    logger.warning("scenario %r, costliest day: %s", scenario.name, caution)
 
     def _alone(self, scenario: Subproblem) -> Problem:
         """The iteration limit counts the iterations that the user sees."""
@@ -193,6 +193,9 @@ def _cautions(scenario: Subproblem, plan: Plan, operation: Operation) -> list[st
     except InputError as error:
         # A model may read its files again, and hours may have passed.
         return [f"the model's input has changed during the run: {error}"]
+    except Exception as error:
+        # No failure of a plugin's extra may cost the user the result.
+        return [f"the model's cautions failed: {type(error).__name__}: {error}"]
 
 
 def _why_inoperable(scenario: Subproblem, solver: Solver, plan: Floats, point: Floats) -> str | None:

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import math
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -15,19 +14,18 @@ from ambigrid.engine.ambiguity import Ambiguity
 from ambigrid.engine.problem import Problem
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.engine.workers import Threads, core_count
-from ambigrid.errors import Faults, InputError, did_you_mean
+from ambigrid.errors import Faults, InputError
 from ambigrid.interfaces.ambiguity import AmbiguitySet
 from ambigrid.interfaces.oracle import Oracle
-from ambigrid.interfaces.recourse import Layout
 from ambigrid.interfaces.selector import ScenarioSelector
 from ambigrid.interfaces.strategy import MasterStrategy
 from ambigrid.program import FirstStage
 from ambigrid.registry import Registry
 from ambigrid.solvers import Solver, Stop
+from ambigrid.study.checking import check_names, checked_facts
 from ambigrid.study.detached import Detached
 from ambigrid.study.model import Scenario, Study
 from ambigrid.study.options import describe_options
-from ambigrid.uncertainty import Factor, Uncertainty
 
 logger = logging.getLogger(__name__)
 
@@ -106,9 +104,8 @@ def compile_study(study: Study, registry: Registry | None = None) -> CompiledStu
     file = study.origin.file if study.origin else None
     ambiguity = study.ambiguity or registry.make(AmbiguitySet)
     faults, compiled = Faults(), []
-    for name, count in Counter(scenario.name for scenario in study.scenarios).items():
-        if count > 1:
-            faults.add(f"{count} scenarios are named {name!r}", "scenario", file)
+    with faults.gather(file=file):
+        check_names([scenario.name for scenario in study.scenarios])
     if not study.scenarios:
         faults.add("a study needs at least one", "scenario", file)
     for scenario in study.scenarios:
@@ -130,19 +127,10 @@ def compile_study(study: Study, registry: Registry | None = None) -> CompiledStu
 
 def _compile_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet) -> Subproblem:
     model = scenario.recourse or study.recourse
-    layout = model.layout()
-    factors, note = _factors(scenario, layout)
-    faults = Faults()
-    for name in factors:
-        if name not in layout.factors:
-            cause = f"the model has no factor {name!r}{did_you_mean(name, layout.factors)}"
-            faults.add(cause, f"uncertainty.{name}")
-    with faults.gather():
-        known = Uncertainty.of(factors, layout.factors, f"scenario {scenario.name!r}, ")
-    faults.raise_any()
-    if factors:
+    known, layout, note = checked_facts(scenario, model)
+    if layout and known.factors:
         ambiguity = Ambiguity((scenario.ambiguity or shared_set).describe(known), known.size)
-        for name in layout.factors.keys() - factors.keys():
+        for name in layout.factors.keys() - known.factors.keys():
             logger.warning(
                 "scenario %r gives no uncertainty for the factor %r, which is left out", scenario.name, name
             )
@@ -150,22 +138,6 @@ def _compile_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet
         ambiguity = Ambiguity.certain()
     program = model.compile(known.enclosing(ambiguity.corners()))
     return Subproblem(scenario.name, scenario.weight, program, ambiguity, model, known, note)
-
-
-def _factors(scenario: Scenario, layout: Layout) -> tuple[dict[str, Factor], str]:
-    """The facts given, over those derived from the history."""
-    if scenario.history is None:
-        return dict(scenario.uncertainty), ""
-    if layout.period_hours is None or not layout.factors:
-        raise InputError("a history needs a model with factors, and with periods of known length")
-    derived = scenario.history.derive(list(layout.factors), layout.period_hours)
-    factors = dict(derived.factors)
-    for name, factor in scenario.uncertainty.items():
-        given = {
-            key: value for key, value in attrs.asdict(factor, recurse=False).items() if value is not None
-        }
-        factors[name] = attrs.evolve(factors.get(name, factor), **given)
-    return factors, derived.note
 
 
 def _require_one_first_stage(scenarios: Sequence[Subproblem]) -> None:

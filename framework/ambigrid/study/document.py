@@ -43,6 +43,15 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
+def parse_overrides(texts: Iterable[str]) -> list[tuple[str, Any]]:
+    pairs, faults = [], Faults()
+    for text in texts:
+        with faults.gather():
+            pairs.append(parse_override(text))
+    faults.raise_any()
+    return pairs
+
+
 def with_overrides(document: Document, overrides: Iterable[tuple[str, Any]], registry: Registry) -> Document:
     """Set dotted keys. `scenario.NAME.key` reaches into the scenario of that name."""
     document, faults = copy.deepcopy(document), Faults()
@@ -54,6 +63,12 @@ def with_overrides(document: Document, overrides: Iterable[tuple[str, Any]], reg
             if last == "plugin" and parents and parents[-1] in DEFAULTS:
                 _discard_foreign_options(document, table, parents[-1], value, registry)
             table[last] = str(value) if isinstance(value, Path) else value
+            if (
+                len(parents) == 1
+                and not isinstance(value, Mapping)
+                and _is_shadowed(document, parents[0], last)
+            ):
+                logger.warning("--set %s changes nothing: every scenario has its own value", key)
     faults.raise_any()
     return document
 
@@ -71,6 +86,20 @@ def merged(base: Mapping[str, Any], own: Mapping[str, Any]) -> Document:
     """A scenario's keys over the study's. A table of named things keeps the names that it does not give."""
     both = {key for key in own if isinstance(own[key], Mapping) and isinstance(base.get(key), Mapping)}
     return {**base, **own, **{key: {**base[key], **own[key]} for key in both}}
+
+
+def _is_shadowed(document: Document, section: str, key: str) -> bool:
+    tables = _own_tables(document, section)
+    return bool(tables) and all(key in table for table in tables)
+
+
+def _own_tables(document: Document, section: str) -> list[Document]:
+    """Each scenario's table for a section, empty where it has none."""
+    scenarios = document.get("scenario")
+    if not isinstance(scenarios, list):
+        return []
+    tables = (scenario.get(section) if isinstance(scenario, dict) else None for scenario in scenarios)
+    return [table if isinstance(table, dict) else {} for table in tables]
 
 
 def _split(key: str) -> list[str]:
@@ -105,9 +134,8 @@ def _discard_foreign_options(
     document: Document, table: Document, section: str, new: Any, registry: Registry
 ) -> None:
     tables = [table]
-    if table is document.get(section) and isinstance(scenarios := document.get("scenario"), list):
-        own = (scenario.get(section) for scenario in scenarios if isinstance(scenario, dict))
-        tables += [entry for entry in own if isinstance(entry, dict) and "plugin" not in entry]
+    if table is document.get(section):
+        tables += [own for own in _own_tables(document, section) if "plugin" not in own]
     old = table.get("plugin", DEFAULTS[section])
     for key in sorted(foreign_options(section, old, new, registry)):
         if [entry.pop(key) for entry in tables if key in entry]:

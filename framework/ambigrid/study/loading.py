@@ -8,23 +8,25 @@ from typing import Any
 import attrs
 
 from ambigrid.cvar import Cvar
-from ambigrid.errors import Faults, InputError, did_you_mean
+from ambigrid.errors import Fault, Faults, InputError, did_you_mean
 from ambigrid.history import History
 from ambigrid.interfaces.ambiguity import AmbiguitySet
-from ambigrid.interfaces.recourse import RecourseModel
+from ambigrid.interfaces.plugin import Plugin
 from ambigrid.registry import DEFAULTS, Registry
+from ambigrid.study.checking import check_names, checked_facts
 from ambigrid.study.document import (
     Document,
     foreign_options,
     merged,
-    parse_override,
+    parse_overrides,
     read_document,
     with_overrides,
 )
 from ambigrid.study.model import Origin, Scenario, Study
-from ambigrid.study.options import MISSING, read_options
+from ambigrid.study.options import MISSING, UNKNOWN, option_names, read_options
+from ambigrid.study.salvaging import salvaged_factor, salvaged_plugin
 from ambigrid.study.settings import Settings
-from ambigrid.uncertainty import Factor, Uncertainty
+from ambigrid.uncertainty import Factor
 
 FORMAT = 1
 _TOP_KEYS = ("format", "name", *DEFAULTS, "solve", "scenario")
@@ -47,7 +49,7 @@ def load_study(
     """
     registry = registry or Registry.installed()
     texts = [overrides] if isinstance(overrides, str) else overrides
-    pairs = tuple(texts.items() if isinstance(texts, Mapping) else map(parse_override, texts))
+    pairs = tuple(texts.items() if isinstance(texts, Mapping) else parse_overrides(texts))
     origin = Origin(Path(path), pairs, allow_code)
     document = with_overrides(read_document(origin.file, registry), pairs, registry)
     return _Reader(document, origin, registry).study()
@@ -69,10 +71,8 @@ class _Reader:
     def study(self) -> Study:
         document = self._document
         self._refuse_unknown(document, _TOP_KEYS)
-        if document.get("format", FORMAT) != FORMAT:
-            self._fault(
-                f"this version reads studies of format {FORMAT}, not {document['format']!r}", "format"
-            )
+        if (stated := document.get("format", FORMAT)) != FORMAT or stated is True:
+            self._fault(f"this version reads studies of format {FORMAT}, not {stated!r}", "format")
         if not isinstance(name := document.get("name", self._origin.file.stem), str):
             self._fault("must be text", "name")
         entries = self._scenario_entries()
@@ -80,7 +80,7 @@ class _Reader:
         settings = self._read(Settings, self._sections["solve"], "solve")
         scenarios = [self._scenario(number, entry, len(entries)) for number, entry in enumerate(entries, 1)]
         if self._faults.found:
-            self._check_facts(scenarios, plugins["recourse"])
+            self._check_further(scenarios, entries)
             self._faults.raise_any()
         for section in _PER_SCENARIO:
             plugins[section] = plugins[section] or getattr(scenarios[0], section)
@@ -114,30 +114,55 @@ class _Reader:
                         "a scenario may not change this: one plan serves them all",
                         f"{label}, {section}.{key}",
                     )
-        foreign = foreign_options(section, shared, own.get("plugin", shared), self._registry)
         try:
-            return self._plugin(section, merged({k: v for k, v in base.items() if k not in foreign}, own))
+            return self._plugin(section, self._overlaid(section, own))
         except InputError as error:
             told = {(fault.cause, fault.place) for fault in self._faults.found}
             with self._faults.gather(label, self._origin.file):
                 raise InputError(*(f for f in error.faults if (f.cause, f.place) not in told)) from None
         return None
 
-    def _plugin(self, section: str, table: Document) -> Any:
-        options = dict(table)
+    def _overlaid(self, section: str, own: Document) -> Document:
+        """A scenario's keys over those of the study that its plugin can use."""
+        base = self._sections[section]
+        shared = base.get("plugin", DEFAULTS[section])
+        foreign = foreign_options(section, shared, own.get("plugin", shared), self._registry)
+        return merged({key: value for key, value in base.items() if key not in foreign}, own)
+
+    def _kind(self, section: str, options: Document) -> type[Plugin]:
+        """Takes the key `plugin` out of `options`."""
         kind = self._registry.find(section, str(options.pop("plugin", DEFAULTS[section])))
         if kind.runs_code and not self._origin.allow_code:
             raise InputError(
                 f"the {section} plugin {kind.name!r} runs Python code; if you trust it, use --allow-code"
             )
+        return kind
+
+    def _plugin(self, section: str, table: Document) -> Any:
+        options = dict(table)
+        kind = self._kind(section, options)
         risk = {key: options.pop(key) for key in _CVAR_KEYS if key in options and section == "ambiguity"}
         faults = Faults()
         with faults.gather():
             plugin = read_options(kind, options, section, self._folder)
         with faults.gather():
             risk = attrs.asdict(read_options(_Risk, risk, section, self._folder)) if risk else {}
+        faults.found = [self._with_advice(fault, kind) for fault in faults.found]
         faults.raise_any()
         return Cvar(plugin, **risk) if risk and isinstance(plugin, AmbiguitySet) else plugin
+
+    def _with_advice(self, fault: Fault, kind: type[Plugin]) -> Fault:
+        """An unknown key may belong to another plugin, or be meant for the section itself."""
+        key = fault.place.removeprefix(f"{kind.section}.")
+        if not fault.cause.startswith(UNKNOWN) or not key.isidentifier():
+            return fault
+        peers = [entry.plugin for entry in self._registry.entries if entry.plugin.section == kind.section]
+        if owners := [repr(peer.name) for peer in peers if key in option_names(peer)]:
+            advice = f"; it is an option of {' and '.join(owners)}, but the plugin is {kind.name!r}"
+        else:
+            shared = _CVAR_KEYS if kind.section == "ambiguity" else ()
+            advice = did_you_mean(key, ["plugin", *option_names(kind), *shared])
+        return attrs.evolve(fault, cause=UNKNOWN + advice)
 
     def _scenario(self, number: int, entry: Document, count: int) -> Scenario:
         label = f"scenario {entry.get('name', number)!r}"
@@ -148,25 +173,28 @@ class _Reader:
             Scenario, {key: entry[key] for key in ("name", "weight") if key in entry}, "", label
         )
         factors = {
-            name: self._read(Factor, table, f"uncertainty.{name}", label)
+            name: self._read(Factor, table, f"uncertainty.{name}", label) or salvaged_factor(table)
             for name, table in self._table(entry, "uncertainty", label).items()
         }
         return attrs.evolve(
             head or Scenario(str(entry.get("name") or number)),
-            uncertainty={name: factor for name, factor in factors.items() if factor},
+            uncertainty=factors,
             history=self._read(History, entry["history"], "history", label) if "history" in entry else None,
             **{section: self._own_plugin(section, entry, label) for section in _PER_SCENARIO},
         )
 
-    def _check_facts(self, scenarios: list[Scenario], shared: RecourseModel | None) -> None:
+    def _check_further(self, scenarios: list[Scenario], entries: list[Document]) -> None:
         """Compiling would find these faults, but a study with others is never compiled."""
-        for scenario in scenarios:
-            label, sizes = f"scenario {scenario.name!r}", {}
-            with self._faults.gather(label, self._origin.file):
-                if model := scenario.recourse or shared:
-                    sizes = dict(model.layout().factors)
-            with self._faults.gather(label, self._origin.file):
-                Uncertainty.of(scenario.uncertainty, sizes, f"{label}, ")
+        with self._faults.gather(file=self._origin.file):
+            check_names([scenario.name for scenario in scenarios])
+        for scenario, entry in zip(scenarios, entries, strict=True):
+            own, model = entry.get("recourse", {}), None
+            with contextlib.suppress(InputError):
+                if isinstance(own, dict) and isinstance(self._document.get("recourse", {}), dict):
+                    options = self._overlaid("recourse", own)
+                    model = salvaged_plugin(self._kind("recourse", options), options, self._folder)
+            with self._faults.gather(f"scenario {scenario.name!r}", self._origin.file):
+                checked_facts(scenario, model)
 
     def _read(self, kind: type, table: object, place: str, within: str = "") -> Any:
         with self._faults.gather(within, self._origin.file):
@@ -183,7 +211,7 @@ class _Reader:
     def _refuse_unknown(self, table: Document, known: Iterable[str], within: str = "") -> None:
         for key in table:
             if key not in known:
-                self._fault(f"unknown key{did_you_mean(key, known)}", ", ".join(filter(None, (within, key))))
+                self._fault(f"{UNKNOWN}{did_you_mean(key, known)}", ", ".join(filter(None, (within, key))))
 
     def _fault(self, cause: str, place: str) -> None:
         self._faults.add(cause, place, self._origin.file)

@@ -11,12 +11,14 @@ from ambigrid.interfaces.recourse import RecourseModel
 from ambigrid.interfaces.selector import ScenarioSelector
 from ambigrid.interfaces.strategy import MasterStrategy
 from ambigrid.study.settings import Settings
-from ambigrid.uncertainty import Factor
+from ambigrid.uncertainty import LARGEST, Factor
 
 
 def _usable_weight(_: object, field: "attrs.Attribute[float]", weight: float) -> None:
     if not 0 <= weight < float("inf"):
         raise ValueError(f"a {field.name} must be finite and not negative, but is {weight:g}")
+    if weight > LARGEST:
+        raise ValueError(f"{weight:g} is too large for a solver; the limit is {LARGEST:g}")
 
 
 @attrs.frozen

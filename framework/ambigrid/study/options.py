@@ -19,7 +19,7 @@ from ambigrid.errors import Fault, InputError, did_you_mean
 
 Hook = Callable[[Any, Any], Any]
 
-MISSING = "is missing"
+MISSING, UNKNOWN = "is missing", "unknown key"
 _KINDS: dict[object, str] = {float: "a number", int: "a whole number", str: "text", bool: "true or false"}
 
 
@@ -64,7 +64,7 @@ def _converter(folder: Path) -> cattrs.Converter:
     converter = cattrs.Converter(forbid_extra_keys=True)
     for kind in _KINDS:
         converter.register_structure_hook(kind, _plain)
-    converter.register_structure_hook(Path, lambda value, _: folder / Path(_plain(value, str)).expanduser())
+    converter.register_structure_hook(Path, lambda value, _: folder / _path(value))
     converter.register_structure_hook_func(_is_choice, _choice)
     for test, shape, factory in (
         (_is_list, list | tuple, cattrs.cols.homogenous_tuple_structure_factory),
@@ -115,6 +115,12 @@ def _plain(value: Any, kind: type) -> Any:
     if type(value) is not kind:
         raise _mismatch(value, _expected(kind))
     return value
+
+
+def _path(value: Any) -> Path:
+    if not _plain(value, str) or "\0" in value:
+        raise ValueError(f"must be a path, not {value!r}")
+    return Path(value).expanduser()
 
 
 def _choice(value: Any, kind: Any) -> Any:
@@ -190,7 +196,7 @@ def _faults(error: BaseException, place: str) -> Iterator[Fault]:
             yield from _faults(inner, place)
     elif isinstance(error, cattrs.ForbiddenExtraKeysError):
         for key in sorted(error.extra_fields):
-            yield Fault(f"unknown key{did_you_mean(key, option_names(error.cl))}", below(key))
+            yield Fault(f"{UNKNOWN}{did_you_mean(key, option_names(error.cl))}", below(key))
     elif isinstance(error, InputError):
         yield from (fault if fault.place else attrs.evolve(fault, place=place) for fault in error.faults)
     elif isinstance(error, KeyError):

@@ -1,11 +1,14 @@
 import csv
 import json
+import shlex
 import subprocess
 import sys
 
 import pytest
 
 import ambigrid
+from ambigrid.cli import main
+from ambigrid_plugins.recourse import DcOpf
 from support.cli import ambigrid as run
 from support.cli import ambigrid_json
 
@@ -89,6 +92,39 @@ def test_the_summary_shows_users_text_as_text(solved):
     outcome = run("solve", solved[0] / "study.toml", "--set", 'scenario.wind.name="[red]x\\u001b[2J"')
     assert "[red]x\\x1b[2J" in outcome.stdout and "\x1b" not in outcome.stdout + outcome.stderr
     assert all(word in outcome.stdout for word in ("north", "Investment", "32,000", "Operation", "Gap"))
+
+
+@pytest.mark.parametrize("command", ["validate", "init", "solve study.toml --start"])
+def test_an_impossible_path_is_bad_input(command):
+    outcome = run(*command.split(), "x" * 300)
+    assert outcome.exit_code == 2 and "File name too long" in outcome.stderr
+
+
+@pytest.mark.parametrize("asked", ["", "1"])
+def test_a_bug_in_a_plugin_shows_its_traceback_only_if_asked(solved, monkeypatch, capsys, asked):
+    monkeypatch.setattr(DcOpf, "layout", lambda _: 1 / 0)
+    monkeypatch.setattr(sys, "argv", ["ambigrid", "validate", str(solved[0] / "study.toml")])
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+    monkeypatch.setattr("ambigrid.cli.guard.background_is_busy", lambda: False)
+    monkeypatch.setenv("AMBIGRID_TRACEBACK", asked)
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    told = capsys.readouterr().err
+    assert "ZeroDivisionError" in told and "test_commands.py" in told
+    assert ("Traceback" in told) == bool(asked)
+
+
+def test_a_model_s_failing_extras_do_not_cost_the_result(solved, monkeypatch, tmp_path):
+    for extra in ("cautions", "export"):
+        monkeypatch.setattr(DcOpf, extra, lambda *_: 1 / 0)
+    outcome = run("solve", solved[0] / "network", "--out", tmp_path)
+    assert outcome.exit_code == 0 and outcome.stderr.count("division by zero") == 2
+    assert ambigrid.Result.read(tmp_path).status == "optimal"
+
+
+def test_init_suggests_a_command_that_can_be_pasted(tmp_path):
+    hint = run("init", tmp_path / "a b", "--example", "newsvendor").stdout.partition("Next: ")[2]
+    assert shlex.split(hint) == ["ambigrid", "solve", str(tmp_path / "a b/study.toml"), "--allow-code"]
 
 
 def test_init_overwrites_nothing(solved):

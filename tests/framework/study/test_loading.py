@@ -77,6 +77,21 @@ FAULTS = {
         "a scenario may not change this",
     ),
     "later format": ("format = 1", "format = 2", "format: this version reads studies of format 1, not 2"),
+    "format of another type": ("format = 1", "format = true", "of format 1, not True"),
+    "huge fact": ("support_max = 200", "support_max = 1e16", "wind.support_max: 1e+16 is too large"),
+    "huge weight": ("weight = 0.6", "weight = 1e300", "'growth', weight: 1e+300 is too large"),
+    "no path": ('network = "network"', 'network = "a\\u0000"', "recourse.network: must be a path"),
+    "another plugin's option": (
+        "[solve]",
+        "radius = 1\n[solve]",
+        "option of 'total-variation' and 'wasserstein', but the plugin is 'first-moment'",
+    ),
+    "misspelt risk": ("[solve]", "cvar_wieght = 1\n[solve]", "did you mean 'cvar_weight'?"),
+    "misspelt plugin key": ('plugin = "first', 'plugn = "first', "did you mean 'plugin'?"),
+    "misspelt periods": ("period_hours", "period_hour", "did you mean 'period_hours'?"),
+    "misspelt end": ("mean_min = [190", "mean_mn = [190", "did you mean 'mean_min'?"),
+    "word for a cost": ("spill_cost = 20", 'spill_cost = "low"', "spill_cost: must be a number"),
+    "word for the periods": ("[8, 8, 8]", '"three"', "period_hours: must be a list"),
     "not toml": ("gap = 0.001", "gap 0.001", "is not valid TOML"),
 }
 
@@ -89,22 +104,37 @@ def test_a_fault_is_named_with_its_file_and_key(edited, fault):
     assert message in outcome.stderr and "study.toml: " in outcome.stderr
 
 
-def test_all_faults_are_told_at_once_and_once_only(edited):
-    faults = [
-        FAULTS[name]
-        for name in (
-            "unknown key",
-            "unknown plugin",
-            "word",
-            "nan",
-            "range",
-            "negative weight",
-            "wrong length",
-        )
-    ]
+@pytest.mark.parametrize(
+    "names",
+    [
+        "unknown key, unknown plugin, word, nan, range, negative weight, wrong length",
+        "range, unknown factor, same name",
+        "unknown factor, ends swapped",
+        "misspelt periods, wrong length, unknown factor",
+        "word for a cost, unknown factor",
+        "word for the periods, ends swapped",
+        "misspelt end, wrong length",
+        "nan, ends swapped",
+    ],
+)
+def test_all_faults_are_told_at_once_and_none_is_made_up(edited, names):
+    faults = [FAULTS[name] for name in names.split(", ")]
     errors = run("solve", edited(*(fault[:2] for fault in faults))).stderr.splitlines()
     assert len(errors) == len(faults)
     assert all(any(message in line for line in errors) for *_, message in faults)
+
+
+@pytest.mark.parametrize("other", ["mean outside", "unknown key"])
+def test_an_unknown_bus_hides_no_other_fault_and_none_hides_it(edited, other):
+    faults = FAULTS["unknown bus"], FAULTS[other]
+    errors = run("validate", edited(*(fault[:2] for fault in faults))).stderr
+    assert all(message in errors for *_, message in faults)
+
+
+def test_an_override_without_effect_is_warned_of(edited, caplog):
+    file = edited(*((weight, f"{weight}\nrecourse.load_scale = 2") for weight in ("= 0.6", "= 0.4")))
+    ambigrid.load_study(file, ["recourse.load_scale=3", "recourse.shed_cost=3"])
+    assert caplog.messages == ["--set recourse.load_scale changes nothing: every scenario has its own value"]
 
 
 def test_a_mean_range_that_sticks_out_is_cut(edited, caplog):

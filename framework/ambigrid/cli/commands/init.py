@@ -1,3 +1,5 @@
+import shlex
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -22,4 +24,12 @@ def init(
     if as_json:
         show_json({"format": 1, "study": str(study)})
     else:
-        show(f"Wrote {study}. Next: ambigrid solve {study}")
+        allow = " --allow-code" if _runs_code(study) else ""
+        show(f"Wrote {study}. Next: ambigrid solve {shlex.quote(str(study))}{allow}")
+
+
+def _runs_code(study: Path) -> bool:
+    from ambigrid.registry import Registry
+
+    named = tomllib.loads(study.read_text(encoding="utf-8-sig")).get("recourse", {}).get("plugin")
+    return any(e.plugin.runs_code and e.plugin.name == named for e in Registry.installed().entries)

@@ -119,12 +119,12 @@ def show_explanation(explanation: Explanation) -> None:
             if view.diagram and reading in view.readings:
                 values = view.readings[reading].to_xarray().to_series()
                 highest = values[values > 1e-6].nlargest(_MOST_ITEMS)
-                lines += [(scenario, *labels, value) for labels, value in highest.items()]
-        tell = percent if reading == "loading" else money_like(line[-1] for line in lines)
+                lines += [((scenario, *labels), value) for labels, value in highest.items()]
+        tell = percent if reading == "loading" else money_like(value for _, value in lines)
         _table(
             f"Highest expected {reading} on the worst days",
             ("Scenario", "Where", "Period", reading.capitalize()),
-            ((*place, tell(value)) for *place, value in lines),
+            ((*place, tell(value)) for place, value in lines),
         )
     _note_stop(explanation.status)
 

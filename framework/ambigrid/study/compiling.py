@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import attrs
@@ -103,14 +103,19 @@ def compile_study(study: Study, registry: Registry | None = None) -> CompiledStu
     registry = registry or Registry.installed()
     file = study.origin.file if study.origin else None
     ambiguity = study.ambiguity or registry.make(AmbiguitySet)
-    faults, compiled = Faults(), []
+    faults, checked, compiled = Faults(), [], []
     with faults.gather(file=file):
         check_names([scenario.name for scenario in study.scenarios])
     if not study.scenarios:
         faults.add("a study needs at least one", "scenario", file)
     for scenario in study.scenarios:
         with faults.gather(f"scenario {scenario.name!r}", file):
-            compiled.append(_compile_scenario(scenario, study, ambiguity))
+            checked.append(_checked_scenario(scenario, study, ambiguity))
+    # Compiling is slow, and need not precede the news of a typing error.
+    faults.raise_any()
+    for scenario, compile_it in zip(study.scenarios, checked, strict=True):
+        with faults.gather(f"scenario {scenario.name!r}", file):
+            compiled.append(compile_it())
     with faults.gather(file=file):
         _require_one_first_stage(compiled)
     faults.raise_any()
@@ -125,7 +130,8 @@ def compile_study(study: Study, registry: Registry | None = None) -> CompiledStu
     )
 
 
-def _compile_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet) -> Subproblem:
+def _checked_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet) -> Callable[[], Subproblem]:
+    """Check the scenario's data, and return what compiles it."""
     model = scenario.recourse or study.recourse
     known, layout, note = checked_facts(scenario, model)
     if layout and known.factors:
@@ -136,8 +142,10 @@ def _compile_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet
             )
     else:
         ambiguity = Ambiguity.certain()
-    program = model.compile(known.enclosing(ambiguity.corners()))
-    return Subproblem(scenario.name, scenario.weight, program, ambiguity, model, known, note)
+    support = known.enclosing(ambiguity.corners())
+    return lambda: Subproblem(
+        scenario.name, scenario.weight, model.compile(support), ambiguity, model, known, note
+    )
 
 
 def _require_one_first_stage(scenarios: Sequence[Subproblem]) -> None:

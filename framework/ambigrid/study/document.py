@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ from ambigrid.tables import read_text
 logger = logging.getLogger(__name__)
 
 Document = dict[str, Any]
+_LONGEST_QUOTE = 100
 
 
 def read_document(path: Path, registry: Registry) -> Document:
@@ -26,10 +28,19 @@ def read_document(path: Path, registry: Registry) -> Document:
         bare: Document | None = registry.hook.ambigrid_bare_study(path=path)
         if bare is not None:
             return bare
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(Fault(f"is not valid TOML: {error}", file=path)) from None
+        raise InputError(Fault(f"is not valid TOML: {error}{_line_of(error, text)}", file=path)) from None
+
+
+def _line_of(error: Exception, text: str) -> str:
+    """Quoted, so that a no-break space or another invisible character shows."""
+    if found := re.search(r"at line (\d+), column \d+\)$", str(error)):
+        line = text.split("\n")[int(found[1]) - 1]
+        return f": {line[:_LONGEST_QUOTE]!r}"
+    return ""
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -74,7 +74,7 @@ def test_a_plan_is_given_by_name_or_by_file(solved):
     ],
 )
 def test_a_bad_plan_is_refused(solved, build, cause):
-    outcome = run("evaluate", solved[0] / "study.toml", "--build", build)
+    outcome = run("evaluate", solved[0] / "network", "--build", build)
     assert outcome.exit_code == 2 and cause in outcome.stderr
 
 

@@ -162,7 +162,7 @@ def test_cautions_are_logged_and_cannot_lose_the_result(caplog):
             raise ambigrid.InputError("no such file")
 
     ambigrid.solve(stock_study(recourse=Wary()))
-    assert caplog.messages == ["scenario 'usual': 2 short with {'large': 1}"]
+    assert caplog.messages == ["scenario 'usual', costliest day: 2 short with {'large': 1}"]
     assert ambigrid.solve(stock_study(recourse=Gone())).status == "optimal"
 
 

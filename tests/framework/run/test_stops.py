@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import ambigrid
+from ambigrid.engine.quick_bounds import quick_bounds
 from ambigrid.output.files import WriteError
 from ambigrid.run.running import ResultNotSaved
 from ambigrid.solvers import Stop
@@ -146,7 +147,9 @@ def test_one_iteration_at_a_time_with_changing_strategies_reaches_the_optimum(ca
     assert not (tmp_path / "earlier").exists()
 
 
-def test_a_stopped_evaluation_resumes(case, tmp_path):
+def test_a_stopped_evaluation_resumes(case, tmp_path, monkeypatch):
+    # On so small a study the closer bounds after a stop are exact, and would leave nothing to resume.
+    monkeypatch.setattr("ambigrid.run.job.closer_bounds", quick_bounds)
     stop, plan = Stop(), {"C0": 1}
     cost = case.truth.total(case.truth.counts(plan))
     with at_call(6, lambda: stop.request("time_limit")):

@@ -92,6 +92,7 @@ FAULTS = {
     "misspelt end": ("mean_min = [190", "mean_mn = [190", "did you mean 'mean_min'?"),
     "word for a cost": ("spill_cost = 20", 'spill_cost = "low"', "spill_cost: must be a number"),
     "word for the periods": ("[8, 8, 8]", '"three"', "period_hours: must be a list"),
+    "no-break space": ("gap = 0.001", "gap =\xa00.001", r"'gap =\xa00.001'"),
     "not toml": ("gap = 0.001", "gap 0.001", "is not valid TOML"),
 }
 

@@ -20,7 +20,7 @@ class FirstStage:
     """Today's choice: min cost'x, with row_lower <= matrix x <= row_upper and bounds on x.
 
     Columns that share a name are the units of one decision (the circuits of a corridor). Its amount is
-    their sum, and they fill up in order.
+    their sum, and they fill up in order. The bounds of whole columns are rounded inwards.
     """
 
     names: tuple[str, ...]
@@ -35,14 +35,15 @@ class FirstStage:
     #: A few words on each decision, for the summary.
     descriptions: Mapping[str, str] = attrs.field(factory=dict)
 
+    def __attrs_post_init__(self) -> None:
+        # Searches step from a whole column's bound by one, and `tidy` clips to it.
+        lower, upper = np.ceil(self.lower - _TOLERANCE) + 0.0, np.floor(self.upper + _TOLERANCE)
+        object.__setattr__(self, "lower", np.where(self.integer, lower, self.lower))
+        object.__setattr__(self, "upper", np.where(self.integer, upper, self.upper))
+
     @property
     def size(self) -> int:
         return len(self.names)
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether no column can vary continuously."""
-        return bool((self.integer | (self.lower == self.upper)).all())
 
     @cached_property
     def decisions(self) -> dict[str, list[int]]:

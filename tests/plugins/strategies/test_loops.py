@@ -51,7 +51,12 @@ def test_partition_takes_the_same_path_every_time(examples):
 
 
 @pytest.mark.parametrize(
-    "choice", [["strategy.plugin=fva"], ["strategy.plugin=eccg", "oracle.plugin=enumerate"]]
+    "choice",
+    [
+        ["strategy.plugin=fva"],
+        ["strategy.plugin=eccg", "oracle.plugin=enumerate"],
+        ["strategy.plugin=partition", "oracle.plugin=enumerate"],
+    ],
 )
 def test_too_many_vertices_are_refused_with_advice(examples, choice):
     outcome = run("solve", examples / "ieee118/d24.toml", *(f"--set={text}" for text in choice))

@@ -13,8 +13,10 @@ from ambigrid.engine.ledger import State
 from ambigrid.engine.periodic.bounding import Days, policy_bounds
 from ambigrid.engine.periodic.policy import Window
 from ambigrid.solvers import Solver
+from ambigrid_plugins.strategies import Fva, Partition
 from ambigrid_plugins.strategies.partition.notes import Notes
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
+from ambigrid_plugins.strategies.partition.search import Search
 from ambigrid_plugins.strategies.partition.tree import Node
 from ambigrid_plugins.strategies.partition.view import View
 from support.random_study import RandomStudy
@@ -69,7 +71,7 @@ def test_any_policy_is_an_upper_bound_and_the_widest_is_exact(case):
     excesses = []
     for scenario, future in zip(compiled.scenarios, truth.futures, strict=True):
         bench = ambigrid.Workbench(scenario, compiled.oracle, Solver())
-        for counts in truth.plans()[::3]:
+        for counts in truth.plans():
             plan, exact = vector(compiled, counts), truth.worst_expectation(counts, future)
             vertex = future.vertices()[1]
             assert bench.tool(Days).under(plan).cost(vertex) == pytest.approx(
@@ -120,3 +122,39 @@ def test_a_guess_outside_the_set_does_not_reach_a_bound(case):
     truth, compiled = case
     result = ambigrid.solve(attrs.evolve(compiled.study, ambiguity=Boastful()))
     assert result.lower_bound <= truth.optimum() * (1 + 1e-8)
+
+
+def with_first_stage(compiled, **changes):
+    first = attrs.evolve(compiled.first_stage, **changes)
+    scenarios = (
+        attrs.evolve(s, program=attrs.evolve(s.program, first_stage=first)) for s in compiled.scenarios
+    )
+    return attrs.evolve(compiled, scenarios=tuple(scenarios))
+
+
+def test_a_whole_column_is_not_built_up_to_a_fractional_bound(case):
+    truth, compiled = case
+    result = ambigrid.solve(with_first_stage(compiled, upper=np.full(compiled.first_stage.size, 0.7)))
+    assert result.plan == {}
+    assert result.upper_bound >= truth.total((0, 0, 0)) * (1 - 1e-8) > truth.optimum()
+
+
+def test_a_bound_at_the_cutoff_closes_even_a_gap_of_zero(case):
+    _, compiled = case
+    problem = attrs.evolve(compiled.problem(), settings=ambigrid.Settings(gap=0))
+    search = Search(problem, ambigrid.Ledger(problem))
+    for cost in np.geomspace(1, 1e12, 100):
+        assert ambigrid.Ledger(problem, state=State(lower=search._cutoff(cost))).closes(cost)
+
+
+def test_a_candidate_of_many_small_units_is_not_tried_plan_by_plan(tmp_path):
+    file = RandomStudy(7).write(tmp_path)
+    (tmp_path / "candidate_storage.csv").write_text(
+        "name,bus,power_mw,energy_mwh,cost,max_units\nA,1,0.02,0.06,1,4000\nB,2,0.02,0.06,1,4000\n"
+    )
+    # The limit only turns a search without end into a failure.
+    compiled = ambigrid.validate(ambigrid.load_study(file, {"solve.gap": 1e-5, "solve.time_limit": 120}))
+    exact, result = (ambigrid.solve(attrs.evolve(compiled, strategy=s)) for s in (Fva(), Partition()))
+    assert 100 < exact.plan["B"] < 4000
+    assert result.status == "optimal"
+    assert result.upper_bound == pytest.approx(exact.upper_bound, rel=2e-5)

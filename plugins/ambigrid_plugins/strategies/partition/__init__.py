@@ -22,18 +22,13 @@ class Partition(MasterStrategy):
 
     name = NAME
 
+    def check(self, problem: Problem) -> None:
+        problem.check_oracle()
+
     def solve(self, problem: Problem, ledger: Ledger) -> None:
-        if not (cause := _why_not(problem)):
-            cause = "averaging can narrow the gap no further"
-            # The dense products are small: BLAS threads would only fight those of the search.
-            with threadpool_limits(1):
-                try:
-                    Search(problem, ledger).run()
-                except Unbounded:
-                    cause = "the relaxation has no lower limit"
+        cause = _why_not(problem) or _search(problem, ledger)
         if not ledger.closed:
             ledger.say(f"Going on with the exact master and oracle: {cause}.")
-            problem.check_oracle()
             decompose(problem, ledger, InnerLoop(), problem.settings.gap / 2)
 
     def evaluate(self, problem: Problem, plan: Floats, ledger: Ledger) -> None:
@@ -51,7 +46,20 @@ class Partition(MasterStrategy):
             raise entry.failure
 
 
+def _search(problem: Problem, ledger: Ledger) -> str:
+    """Search for as long as that helps. Returns the reason to give if the gap is then still open."""
+    # The dense products are small: BLAS threads would only fight those of the search.
+    with threadpool_limits(1):
+        try:
+            Search(problem, ledger).run()
+        except Unbounded:
+            return "the relaxation has no lower limit"
+    return "averaging can narrow the gap no further"
+
+
 def _why_not(problem: Problem) -> str | None:
+    if not problem.scenarios:
+        return "no scenario has any weight"
     if problem.settings.solver != "highs":
         return "averaging needs HiGHS's simplex method"
     if not any(

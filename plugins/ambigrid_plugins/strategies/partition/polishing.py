@@ -10,11 +10,12 @@ import numpy as np
 from ambigrid.arrays import Floats
 from ambigrid.program import FirstStage
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
-from ambigrid_plugins.strategies.partition.tree import Node, Probe
+from ambigrid_plugins.strategies.partition.tree import Node, Probe, fine_grained
 
 _USED = 1e-3
 _SUBSTITUTES = 3
 _MOST_PAIRS = 100
+_STRIDES = (1, 4, 16, 64, 256, 1024)
 
 #: Steps for some of the plan's whole columns.
 Move = Sequence[tuple[int, int]]
@@ -45,7 +46,13 @@ class _Walk:
         self.take([()])
 
     def flips(self) -> list[Move]:
-        return [[(column, step)] for column in self._whole for step in (-1, 1)]
+        fine = fine_grained(self._first)
+        return [
+            [(column, sign * stride)]
+            for column in self._whole
+            for stride in (_STRIDES if fine[column] else (1,))
+            for sign in (-1, 1)
+        ]
 
     def swaps(self) -> list[Move]:
         """Drop two units; or drop one for one that the relaxation then wants."""

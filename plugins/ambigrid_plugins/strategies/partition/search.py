@@ -12,7 +12,7 @@ from ambigrid_plugins.strategies.partition.polishing import first_plan, polish
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.shortlist import Entry, Shortlist
 from ambigrid_plugins.strategies.partition.tailor import Tailor
-from ambigrid_plugins.strategies.partition.tree import Frontier, Node
+from ambigrid_plugins.strategies.partition.tree import Frontier, Node, fine_grained
 
 NAME = "partition"
 
@@ -31,15 +31,16 @@ class Search:
         self._shortlist = Shortlist(problem, ledger)
         self._relaxation = Relaxation(problem)
         self._tailor = Tailor(problem, self._relaxation, self._shortlist)
-        self._frontier, self._floor = (
-            Frontier([Node(-math.inf, self._first.lower, self._first.upper)]),
-            math.inf,
-        )
+        self._frontier = Frontier([Node(-math.inf, self._first.lower, self._first.upper)])
+        #: The least bound of all that has been discarded.
+        self._floor = math.inf
+        self._fine_grained = fine_grained(self._first).any()
         self._polished: set[bytes] = set()
         #: Work on plans that the views let through, and on the tree, since the views were last changed.
         self._miss_work = self._tree_work = 0.0
         #: Work on the tree that a perfect appraisal of the favourite would have spared.
         self._overtime = 0.0
+        #: The total work when notes were last kept, and when the last iteration ended.
         self._noted = self._iteration_work = 0.0
         self._began = time.monotonic()
 
@@ -75,6 +76,11 @@ class Search:
             self._frontier, self._floor = Frontier(notes.boxes), notes.floor
 
     def _step(self) -> bool:
+        """Do one piece of work. False if none is left that could narrow the gap.
+
+        Boxes from `cutoff` up close the gap as it stands. Those from `aim` up would, if the favourite turned
+        out to cost no more than its lower bound.
+        """
         favourite, cutoff = self._shortlist.favourite, self._cutoff(self._ledger.state.estimate)
         if favourite is None:
             return self._explore(cutoff, cutoff)
@@ -91,15 +97,17 @@ class Search:
             plan = polish(self._relaxation, self._first, favourite.plan)
             self._polished |= {favourite.plan.tobytes(), plan.tobytes()}
             self._shortlist.enter(plan)
-        elif (
-            self._miss_work > self._tailor.work + self._tree_work / 3
-            and self._tailor.refinements < _MOST_REFINEMENTS
-        ):
+        elif self._views_are_too_coarse and self._tailor.refinements < _MOST_REFINEMENTS:
             self._tailor.refine(favourite)
             self._forget_views()
         else:
             return self._explore(cutoff, aim if self._frontier.bound < aim else cutoff)
         return True
+
+    @property
+    def _views_are_too_coarse(self) -> bool:
+        """Whether the plans that they let through have cost more than finer ones would."""
+        return self._miss_work > self._tailor.work + self._tree_work / 3
 
     def _should_sharpen(self, favourite: Entry, aim: float, cutoff: float) -> bool:
         """The tree must reach `aim` whatever happens. Beyond it, tree and appraisal get equal work."""
@@ -131,7 +139,13 @@ class Search:
         for harvest in harvests:
             frontier.extend(harvest.frontier)
             self._floor = min(self._floor, harvest.floor)
-        settled = [self._settle(box, self._first.tidy(plan)) for h in harvests for box, plan in h.leaves]
+        leaves = [leaf for harvest in harvests for leaf in harvest.leaves]
+        if self._fine_grained:
+            # They come by the hundred, and what is done for the lowest may well dispose of the rest.
+            leaves.sort(key=lambda leaf: leaf[0].bound)
+            frontier.extend(box for box, _ in leaves[1:])
+            del leaves[1:]
+        settled = [self._settle(box, self._first.tidy(plan)) for box, plan in leaves]
         return bool(boxes) and all(settled)
 
     def _settle(self, box: Node, plan: Floats) -> bool:
@@ -140,11 +154,11 @@ class Search:
         entry = self._shortlist.enter(plan)
         self._miss_work += self._shortlist.work - before
         self._tailor.note_miss(entry)
-        if self._first.is_whole:
+        if not self._fine_grained:
             self._frontier.extend(box.without(plan))
             return True
-        # A plan with continuous parts cannot be cut out of its box. Only a better plan, a sharper appraisal
-        # or finer views can lift the box over the cutoff.
+        # Without this plan, the box would be best at one of countless others beside it. Only a better plan,
+        # a sharper appraisal or finer views can lift it over the cutoff.
         self._frontier.extend([box])
         if not seen or box.bound >= self._cutoff(self._ledger.state.estimate):
             return bool(entry.appraisals)
@@ -189,4 +203,7 @@ class Search:
 
     def _cutoff(self, cost: float) -> float:
         """The bound from which a box cannot hold the gap open against a plan of this cost."""
-        return cost - 0.9999 * self._problem.settings.allowed_gap(cost) if math.isfinite(cost) else math.inf
+        if math.isinf(cost):
+            return math.inf
+        # Rounded down, a bound at the cutoff would miss a narrow gap by the last digit.
+        return min(cost, math.nextafter(cost - 0.9999 * self._problem.settings.allowed_gap(cost), math.inf))

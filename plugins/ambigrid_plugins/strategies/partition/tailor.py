@@ -9,11 +9,12 @@ from ambigrid.arrays import Floats
 from ambigrid_plugins.strategies.partition.design import design_view, rough_view
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.shortlist import Entry, Shortlist
+from ambigrid_plugins.strategies.partition.tree import fine_grained
 from ambigrid_plugins.strategies.partition.view import View
 
 # Losing this share of the gap to averaging slows the proof about as much as a relaxation of twice the size.
 _DOUBLING = 0.7
-# Where plans are whole, each near miss is evaluated by itself, so views need be no finer than for this gap.
+# Where each near miss is cut out of the tree by itself, views need be no finer than for this gap.
 _FINEST_GAP = 0.004
 _MOST_VIEWS = 3
 _NEIGHBOURS = 12
@@ -71,7 +72,7 @@ class Tailor:
 
     def _measure(self, favourite: Entry) -> None:
         self._checked, self.fitted_cost = favourite, favourite.lower
-        self.loss = favourite.lower - self._relaxation.value(favourite.plan)
+        self.loss = max(0.0, favourite.lower - self._relaxation.value(favourite.plan))
 
     def _design(self, entry: Entry, names: list[str] | None = None) -> dict[str, View]:
         others = [miss.plan for miss in self._misses if miss is not entry]
@@ -102,7 +103,7 @@ class Tailor:
         return [other for other in fewer if not first.broken_rows(other)]
 
     def _gap(self, entry: Entry) -> float:
-        finest = _FINEST_GAP * abs(entry.lower) if self._problem.first_stage.is_whole else 0.0
+        finest = 0.0 if fine_grained(self._problem.first_stage).any() else _FINEST_GAP * abs(entry.lower)
         return max(self._problem.settings.allowed_gap(entry.lower), finest, 1e-9)
 
     def _doubling(self, entry: Entry) -> float:

@@ -16,9 +16,17 @@ import numpy as np
 from ambigrid.arrays import Bools, Floats, Ints
 from ambigrid.engine.periodic.draft import Blueprint
 from ambigrid.engine.periodic.lazy_lp import Basis, LazyLp
+from ambigrid.program import FirstStage
 from ambigrid.solvers import Stop
 
 _WHOLE = 1e-6
+_FEW_UNITS = 20
+
+
+def fine_grained(first: FirstStage) -> Bools:
+    """The columns with too many values to try one by one."""
+    fine: Bools = first.upper - first.lower > np.where(first.integer, _FEW_UNITS, 0)
+    return fine
 
 
 @attrs.frozen(eq=False)

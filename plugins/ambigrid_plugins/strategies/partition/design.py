@@ -24,6 +24,8 @@ _COUNTS = (1, 2, 3, 4, 5, 7, 10, 14, 20, 28, 40, 64, 128, 256, 1024)
 _SLOT_SIZE = 0.1
 # A poor plan that a view takes for good can double the tree: as bad as this many doublings of size.
 _BLINDNESS = 0.7
+# A loss that is as bad as this many doublings of size calls for a leap.
+_STUCK = 16
 
 
 def rough_view(bench: Workbench, distribution: Distribution) -> View:
@@ -50,6 +52,10 @@ def design_view(
             best, loss = judge.best(best, aspect, tries)
         if loss <= 1.5 * doubling:
             break
+    # Finer bundles may gain nothing without finer slots and groups, and so on round. Then raise all at once.
+    if loss > _STUCK * doubling:
+        finer = Resolution(*(3 * count for count in attrs.astuple(best)))
+        best = finer if judge.loss(finer) < loss - _STUCK / 2 * doubling else best
     return judge.sample.view(best), judge.work
 
 
@@ -99,6 +105,9 @@ class _Judge:
                 ((resolution, self._cost - value), score, 0) if score < least else (best, least, failures + 1)
             )
         return best
+
+    def loss(self, resolution: Resolution) -> float:
+        return self._cost - self._value(self._day, self.sample.view(resolution))
 
     def _blindness(self, view: View, value: float, unseen: dict[Day, tuple[float, float]]) -> float:
         """How many rivals, in shares, escape this view. Groups only split, so one seen stays seen."""

@@ -66,14 +66,14 @@ def decompose(problem: Problem, ledger: Ledger, subroutine: Subroutine, master_g
     for scenario in problem.scenarios:
         master.blocks[scenario.name].add(subroutine.first_atoms(scenario, ledger))
     pruners = {s.name: _Pruner(s, master.blocks[s.name], problem.selector) for s in problem.scenarios}
-    tightened = 0
+    tightened, first = 0, True
     while not ledger.closed and tightened <= _TIGHTENINGS:
         began, shrink = time.monotonic(), 10.0**-tightened
         gaps = master_gap * shrink, problem.settings.absolute_gap * shrink / 2
         best = ledger.state.best
-        options = MipOptions(*gaps, strict=tightened > 1, on_bound=ledger.raise_lower)
+        options = MipOptions(*gaps, strict=tightened > 1, seek=first, on_bound=ledger.raise_lower)
         trial = master.solve(options, best.plan if best else None, ledger.suggest)
-        solved = time.monotonic()
+        solved, first = time.monotonic(), False
         if trial is None or ledger.closed:
             ledger.end_iteration(solved - began)
             return

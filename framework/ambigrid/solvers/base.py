@@ -32,6 +32,8 @@ class MipOptions:
     start: tuple[Ints, Floats] | None = None
     #: Demand whole numbers to 1e-9, not 1e-6: slower, but a large big-M then leaks less.
     strict: bool = False
+    #: No good start is known: let the solver's heuristics look for one.
+    seek: bool = False
     #: Hears each proven lower bound, also the last before a stop. Returning True ends the search.
     on_bound: Callable[[float], bool] | None = None
     #: Hears the values of each improved solution.

@@ -15,15 +15,11 @@ from ambigrid.solvers.stop import Stop, Stopped
 
 # Planning masters spend their time on the proof, not on finding the plan: so branch, and do little else.
 _LEAN_SEARCH = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 1,
 }
+_HEURISTICS = ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 _CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
 
 
@@ -33,6 +29,7 @@ class HighsModel(LinearModel):
         self._stop = stop
         self._highs = highspy.Highs()
         self._has_integers = False
+        self._set_by_user = set(options)
         self._configure(output_flag=False, **_LEAN_SEARCH)
         for name, value in options.items():
             if name.endswith("_file"):
@@ -76,6 +73,7 @@ class HighsModel(LinearModel):
             mip_abs_gap=options.absolute_gap,
             mip_feasibility_tolerance=1e-9 if options.strict else 1e-6,
         )
+        self._use_heuristics(options.seek)
         self._highs.clearSolver()
         if options.start is not None:
             columns, values = options.start
@@ -102,6 +100,12 @@ class HighsModel(LinearModel):
         solution = self._highs.getSolution()
         values = np.array(solution.col_value if solution.value_valid else [])
         return Solution(info.objective_function_value, info.mip_dual_bound, values, np.empty(0))
+
+    def _use_heuristics(self, on: bool) -> None:
+        """On means HiGHS's own defaults."""
+        wanted: dict[str, object] = {f"mip_heuristic_run_{name}": on for name in _HEURISTICS}
+        wanted["mip_heuristic_effort"] = 0.05 if on else 0.0
+        self._configure(**{name: value for name, value in wanted.items() if name not in self._set_by_user})
 
     def _unbounded_or_infeasible(self) -> Status:
         """Presolve may not know which. Without costs, only infeasibility remains."""

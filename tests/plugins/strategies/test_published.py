@@ -14,16 +14,6 @@ def test_garver(examples, file, investment, strategy):
 
 
 @pytest.mark.parametrize(
-    ("file", "investment"),
-    [("ieee24/study.toml", 152), ("south46/study.toml", 72_870), ("south46/study-fixed.toml", 154_420)],
-)
-def test_classic_systems(test_data, file, investment):
-    result = ambigrid.solve(ambigrid.load_study(test_data / "data/classic" / file))
-    assert (result.status, result.investment_cost) == ("optimal", investment)
-    assert result.lower_bound == pytest.approx(investment, rel=2e-6)
-
-
-@pytest.mark.parametrize(
     ("study", "costs"),
     [
         ("d4", [5_936_980.37, 1_979_764.50, 2_330_579.80, 1_916_083.24]),

@@ -60,8 +60,11 @@ class InnerLoop(Subroutine):
         return chosen
 
 
-def decompose(problem: Problem, ledger: Ledger, subroutine: Subroutine, master_gap: float) -> None:
-    """Run until the ledger is closed or the tolerances are spent."""
+def decompose(
+    problem: Problem, ledger: Ledger, subroutine: Subroutine, master_gap: float | None = None
+) -> None:
+    """Run until the ledger is closed or the tolerances are spent. By default masters get half of the gap."""
+    master_gap = problem.settings.gap / 2 if master_gap is None else master_gap
     master = Master(problem)
     for scenario in problem.scenarios:
         master.blocks[scenario.name].add(subroutine.first_atoms(scenario, ledger))

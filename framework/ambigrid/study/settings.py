@@ -19,4 +19,5 @@ class Settings:
 
     def allowed_gap(self, cost: float) -> float:
         """In money, at a total cost of about `cost`."""
-        return max(self.gap * abs(cost), self.absolute_gap)
+        # Two bounds on one large number differ in their last digits, however long the run.
+        return max(max(self.gap, 1e-12) * abs(cost), self.absolute_gap)

@@ -23,8 +23,7 @@ class Ccg(MasterStrategy):
         problem.check_oracle()
 
     def solve(self, problem: Problem, ledger: Ledger) -> None:
-        master_gap = problem.settings.gap / 2 if self.master_gap is None else self.master_gap
-        decompose(problem, ledger, _OneCall(), master_gap)
+        decompose(problem, ledger, _OneCall(), self.master_gap)
 
 
 class _OneCall(Subroutine):

@@ -25,5 +25,4 @@ class Eccg(MasterStrategy):
         problem.check_oracle()
 
     def solve(self, problem: Problem, ledger: Ledger) -> None:
-        master_gap = problem.settings.gap / 2 if self.master_gap is None else self.master_gap
-        decompose(problem, ledger, InnerLoop(self.inner_iterations, self.inner_tolerance), master_gap)
+        decompose(problem, ledger, InnerLoop(self.inner_iterations, self.inner_tolerance), self.master_gap)

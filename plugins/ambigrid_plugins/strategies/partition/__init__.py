@@ -29,7 +29,7 @@ class Partition(MasterStrategy):
         cause = _why_not(problem) or _search(problem, ledger)
         if not ledger.closed:
             ledger.say(f"Going on with the exact master and oracle: {cause}.")
-            decompose(problem, ledger, InnerLoop(), problem.settings.gap / 2)
+            decompose(problem, ledger, InnerLoop())
 
     def evaluate(self, problem: Problem, plan: Floats, ledger: Ledger) -> None:
         if _why_not(problem):

@@ -30,10 +30,10 @@ def first_plan(relaxation: Relaxation, first_stage: FirstStage, root: Probe) -> 
     return plan
 
 
-def polish(relaxation: Relaxation, first_stage: FirstStage, plan: Floats) -> Floats:
+def polish(relaxation: Relaxation, first_stage: FirstStage, plan: Floats, swapping: bool = True) -> Floats:
     """Add, drop and swap units for as long as the relaxation says that it pays."""
     walk = _Walk(relaxation, first_stage, plan)
-    while walk.take(walk.flips()) or walk.take(walk.swaps()):
+    while walk.take(walk.flips()) or (swapping and walk.take(walk.swaps())):
         pass
     return walk.plan
 

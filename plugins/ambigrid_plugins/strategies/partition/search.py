@@ -21,6 +21,12 @@ _ROUND = 0.25
 _TRIFLE = 0.1
 _BOXES_PER_ROUND = 400
 _MOST_REFINEMENTS = 8
+# An appraisal that is wider than this share of the gap may take this share of the tree's work at any time.
+_SMALL_SHARE = 0.1
+# Each iteration ends when the work has grown by this factor, so that long runs keep a short table.
+_ITERATION_GROWTH = 1.5
+# Notes take longer to write as the frontier grows, so they are written less often.
+_WORK_PER_NOTE, _WORK_PER_NOTED_BOX = 1.0, 1e-3
 
 
 class Search:
@@ -36,6 +42,8 @@ class Search:
         self._floor = math.inf
         self._fine_grained = fine_grained(self._first).any()
         self._polished: set[bytes] = set()
+        #: What finding the first plan took, as a forecast of what polishing another would.
+        self._polish_work = 0.0
         #: Work on plans that the views let through, and on the tree, since the views were last changed.
         self._miss_work = self._tree_work = 0.0
         #: Work on the tree that a perfect appraisal of the favourite would have spared.
@@ -62,7 +70,8 @@ class Search:
                 self._ledger.raise_lower(root.box.bound)
             if root and (plan := first_plan(self._relaxation, self._first, root)) is not None:
                 self._ledger.suggest(plan)
-                self._shortlist.enter(polish(self._relaxation, self._first, plan))
+                self._shortlist.enter(polish(self._relaxation, self._first, plan, swapping=False))
+                self._polish_work = self._relaxation.work
         favourite = self._shortlist.favourite
         if state.best and (favourite is None or state.best.lower < favourite.lower):
             self._shortlist.enter(state.best.plan)
@@ -93,7 +102,7 @@ class Search:
         elif not self._tailor.suits(favourite):
             self._tailor.fit(favourite)
             self._forget_views()
-        elif favourite.plan.tobytes() not in self._polished:
+        elif favourite.plan.tobytes() not in self._polished and self._tree_work >= self._polish_work / 2:
             plan = polish(self._relaxation, self._first, favourite.plan)
             self._polished |= {favourite.plan.tobytes(), plan.tobytes()}
             self._shortlist.enter(plan)
@@ -118,8 +127,8 @@ class Search:
             return True
         if self._frontier.bound >= aim:
             return forecast <= self._overtime + _TRIFLE
-        wide = cutoff - aim > 0.1 * self._problem.settings.allowed_gap(favourite.lower)
-        return wide and self._tree_work > 0 and forecast <= _TRIFLE + 0.1 * self._relaxation.work
+        wide = cutoff - aim > _SMALL_SHARE * self._problem.settings.allowed_gap(favourite.lower)
+        return wide and self._tree_work > 0 and forecast <= _TRIFLE + _SMALL_SHARE * self._relaxation.work
 
     def _forget_views(self) -> None:
         self._frontier = Frontier(attrs.evolve(node, basis=None, branch=None) for node in self._frontier)
@@ -181,8 +190,10 @@ class Search:
         if favourite:
             self._ledger.suggest(favourite.plan)
         work, ending = self._relaxation.work + self._shortlist.work, last or self._ledger.closed
-        iteration_over = ending or (favourite is not None and work > 1.5 * self._iteration_work + _ROUND)
-        if iteration_over or work > self._noted + 1 + 1e-3 * len(self._frontier):
+        iteration_over = ending or (
+            favourite is not None and work > _ITERATION_GROWTH * self._iteration_work + _ROUND
+        )
+        if iteration_over or work > self._noted + _WORK_PER_NOTE + _WORK_PER_NOTED_BOX * len(self._frontier):
             self._noted = work
             self._ledger.keep_notes(NAME, self._notes().to_json(self._first))
         if iteration_over:

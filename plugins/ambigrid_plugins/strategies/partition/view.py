@@ -104,11 +104,9 @@ def _link_bundles(draft: Draft, stages: Stages, parts: _Parts, slots: _Slots, pl
 def _add_groups(
     draft: Draft, stages: Stages, parts: _Parts, slots: _Slots, group_of: Ints, plan: Ints, weight: float
 ) -> tuple[Ints, Floats]:
-    hours = (
-        np.maximum(stages.weights, 1e-6 * stages.weights.max())
-        if stages.weights.any()
-        else stages.weights + 1
-    )
+    """One copy of the block per group, tied to the weighted mean of the group's slots."""
+    # Any positive weights give a valid mean; those of the cost lose least.
+    hours = np.maximum(stages.weights, 1e-6 * stages.weights.max() or 1.0)
     size = slots.mass * hours[slots.period]
     total = np.bincount(group_of, size)
     shares = (group_of == np.arange(len(total))[:, None]) * size / total[:, None]
@@ -116,9 +114,11 @@ def _add_groups(
     def mean(values: Floats) -> Floats:
         return np.array([share[share > 0] @ values[share > 0] for share in shares])
 
+    # The slots pay for all but the surcharges. Those are paid here, at their lowest rate in the group.
     rates = parts.surcharge / hours[:, None]
     cost = total[:, None] * np.array([rates[slots.period[share > 0]].min(axis=0) for share in shares])
     lower, upper = mean(stages.lower[slots.period]), mean(stages.upper[slots.period])
+    # The slots' own bounds hold their mean.
     lower[:, parts.kept], upper[:, parts.kept] = -np.inf, np.inf
     columns = draft.columns(cost.shape, weight * cost, lower, upper, stages.lazy_columns)
 
@@ -131,6 +131,7 @@ def _add_groups(
     for t, terms in enumerate(stages.plan_terms):
         draft.stamp(terms[dear], rows, plan, shares @ (slots.period == t))
 
+    # A group's kept columns and totals equal the mean of its slots'.
     ties = draft.rows((len(total), len(parts.like)), 0, 0)
     draft.stamp(parts.totals, ties, columns)
     draft.put(ties[group_of], slots.columns, -shares.sum(axis=0)[:, None])

@@ -1,8 +1,10 @@
 """How the time to evaluate a plan under `wasserstein` grows from 20 samples to 200.
 
     python examples/benchmarks/samples.py [STUDY] [--samples 20 200] [--radius 100] [--build C1 C6]
+    python examples/benchmarks/samples.py --solve
 
 The samples are drawn uniformly from each scenario's support. Both sizes run on one thread.
+`--solve` instead times a whole solve with the fewer samples against one of the study as it is.
 """
 
 import argparse
@@ -37,9 +39,17 @@ def main() -> None:
     parser.add_argument("--samples", nargs=2, type=int, default=[20, 200])
     parser.add_argument("--radius", type=float, default=100)
     parser.add_argument("--build", nargs="*", default=[])
+    parser.add_argument("--solve", action="store_true")
     arguments = parser.parse_args()
-    study = attrs.evolve(ambigrid.load_study(arguments.study), ambiguity=Wasserstein(arguments.radius))
+    plain = ambigrid.load_study(arguments.study)
+    study = attrs.evolve(plain, ambiguity=Wasserstein(arguments.radius))
     ambigrid.validate(with_samples(study, 1))  # so that neither size pays for the imports
+    if arguments.solve:
+        first, second = ambigrid.solve(plain), ambigrid.solve(with_samples(study, arguments.samples[0]))
+        print(
+            f"as it is: {first.status}, {first.seconds:.1f} s; wasserstein: {second.status}, {second.seconds:.1f} s"
+        )
+        return
     seconds = []
     for count in arguments.samples:
         sampled, began = with_samples(study, count), time.process_time()

@@ -124,7 +124,9 @@ def _checked(name: str, factor: Factor, size: int, faults: Faults, label: str) -
     facts = {}
     for key, value in given.items():
         with faults.gather(f"{place}.{key}"):
-            facts[key] = _days(value, size) if key == "samples" else _per_period(value, size)
+            # A huge `mad` only says that there is no limit.
+            limit = np.inf if key == "mad" else LARGEST
+            facts[key] = _days(value, size) if key == "samples" else _per_period(value, size, limit)
     for low, high in RANGES:
         if (low in given) != (high in given):
             faults.add(f"{low} and {high} must be given together", place)
@@ -140,7 +142,7 @@ def _checked(name: str, factor: Factor, size: int, faults: Faults, label: str) -
     return facts
 
 
-def _per_period(value: PerPeriod, size: int) -> Floats:
+def _per_period(value: PerPeriod, size: int, limit: float = LARGEST) -> Floats:
     try:
         array = as_floats(value)
     except (TypeError, ValueError):
@@ -151,8 +153,8 @@ def _per_period(value: PerPeriod, size: int) -> Floats:
         )
     if not np.isfinite(array).all():
         raise InputError("must be finite numbers, not NaN or infinity")
-    if (largest := np.abs(array).max(initial=0)) > LARGEST:
-        raise InputError(f"{largest:g} is too large for a solver; the limit is {LARGEST:g}")
+    if (largest := np.abs(array).max(initial=0)) > limit:
+        raise InputError(f"{largest:g} is too large for a solver; the limit is {limit:g}")
     return np.broadcast_to(array, size)
 
 

@@ -46,9 +46,8 @@ def main() -> None:
     ambigrid.validate(with_samples(study, 1))  # so that neither size pays for the imports
     if arguments.solve:
         first, second = ambigrid.solve(plain), ambigrid.solve(with_samples(study, arguments.samples[0]))
-        print(
-            f"as it is: {first.status}, {first.seconds:.1f} s; wasserstein: {second.status}, {second.seconds:.1f} s"
-        )
+        print(f"as it is: {first.status}, {first.seconds:.1f} s")
+        print(f"wasserstein: {second.status}, {second.seconds:.1f} s")
         return
     seconds = []
     for count in arguments.samples:

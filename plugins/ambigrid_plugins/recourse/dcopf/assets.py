@@ -1,5 +1,6 @@
 """The rows of one kind of part, as arrays over their names and the periods."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -9,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Assets:
     rows: pd.DataFrame
     #: One label a row. Its name is the dimension.
@@ -26,7 +27,12 @@ class Assets:
 
     def label(self, values: ArrayLike) -> xr.DataArray:
         """One value for each asset, or a line of one for each period."""
-        return xr.DataArray(values, [self.index, self.periods][: np.ndim(values)])
+        return self._blanks[np.ndim(values) - 1].copy(deep=False, data=np.asarray(values))
+
+    @cached_property
+    def _blanks(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """Copying an array is far quicker than making its indexes anew."""
+        return xr.DataArray(0.0, [self.index]), xr.DataArray(0.0, [self.index, self.periods])
 
     def where(self, chosen: ArrayLike) -> "Assets":
         mask = np.asarray(chosen, dtype=bool)

@@ -8,7 +8,8 @@ from ambigrid.program import Periods, Program, Shortfall, compile_linopy
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.components import COMPONENTS
 from ambigrid_plugins.recourse.dcopf.demand import Demand
-from ambigrid_plugins.recourse.dcopf.grid import Grid, total
+from ambigrid_plugins.recourse.dcopf.expressions import total
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.investment import first_stage
 
 

@@ -1,8 +1,5 @@
 """The linopy model under construction, and the few steps that all components share."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
-
 import numpy as np
 import xarray as xr
 
@@ -10,28 +7,15 @@ from ambigrid.program import FirstStage
 from ambigrid_plugins.recourse.dcopf.assets import Assets, times
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.demand import Demand
-
-# linopy's own types, which are slow to import.
-Variable: TypeAlias = Any
-Expression: TypeAlias = Any
-Constraint: TypeAlias = Any
-
-
-def pick(variable: Variable, dimension: str, labels: xr.DataArray) -> Expression:
-    """The variable's entry for each of `labels`, over their dimension."""
-    return variable.to_linexpr().sel({dimension: labels}).drop_vars(dimension)
-
-
-def total(expressions: Sequence[Expression]) -> Expression:
-    """Their sum in one step, which is far quicker than adding them one by one."""
-    import linopy
-
-    return linopy.merge(list(expressions))
-
-
-def earlier(values: Any) -> Any:
-    """Each period gets the value of the one before, and the first that of the last."""
-    return values.roll(period=1)
+from ambigrid_plugins.recourse.dcopf.expressions import (
+    Constraint,
+    Expression,
+    Numbers,
+    Term,
+    Variable,
+    linear,
+    pick,
+)
 
 
 class Grid:
@@ -58,6 +42,9 @@ class Grid:
         if first_stage.size:
             self.model.add_variables(lower=columns, name="build")
 
+    def linear(self, *terms: Term, constant: Numbers = 0.0) -> Expression:
+        return linear(self.model, terms, constant)
+
     def constrain(
         self,
         name: str,
@@ -74,7 +61,7 @@ class Grid:
             self.lazy.append(name)
 
     def pay(self, variable: Variable, per_hour: xr.DataArray) -> None:
-        self.costs.append((variable * (per_hour * self.case.weights)).sum())
+        self.costs.append(self.linear((per_hour * self.case.weights, variable.labels)).sum())
 
     def pay_fixed(self, per_hour: float) -> None:
         self.fixed_cost += float(per_hour * self.case.weights.sum())
@@ -86,7 +73,7 @@ class Grid:
             return assets["existing_units"]
         columns = [self.first_stage.decisions.get(name, [0])[0] for name in assets.index]
         added = pick(self.model.variables["build"], "column", assets.label(np.array(columns)))
-        return added * is_candidate.astype(float) + assets["existing_units"]
+        return self.linear((is_candidate.astype(float), added), constant=assets["existing_units"])
 
     def sized_variable(self, name: str, assets: Assets, lower: xr.DataArray, upper: xr.DataArray) -> Variable:
         """size * lower <= variable <= size * upper: by its bounds, and for candidates by rows."""
@@ -107,14 +94,14 @@ class Grid:
         self,
         variable: Variable,
         buses: xr.DataArray,
-        gain: xr.DataArray | float = 1.0,
+        gain: Numbers = 1.0,
         price: xr.DataArray | None = None,
     ) -> None:
         """Add gain * variable to the balance of each entry's bus.
 
         Entries with a `price` can be turned down to their lower bound in any period, and save that much.
         """
-        self.injections.append(self._sum_by_bus(variable * gain, buses))
+        self.injections.append(self._sum_by_bus(self.linear((gain, variable.labels)), buses))
         ends = times(variable.lower, gain), times(variable.upper, gain)
         least, greatest = np.minimum(*ends), np.maximum(*ends)
         if price is not None and (endless := np.isinf(greatest) & price.notnull()).any():

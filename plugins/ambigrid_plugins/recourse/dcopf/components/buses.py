@@ -5,7 +5,8 @@ import math
 import xarray as xr
 
 from ambigrid_plugins.recourse.dcopf.day import Day
-from ambigrid_plugins.recourse.dcopf.grid import Grid, total
+from ambigrid_plugins.recourse.dcopf.expressions import Term, total
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.schema import Column, Schema, profiles_of
 
 _BUSES = Schema(
@@ -33,10 +34,11 @@ def add(grid: Grid) -> None:
     spill = grid.model.add_variables(lower=0, coords=[case.buses, case.periods], name="spill")
     grid.pay(shed, case.shed_cost)
     grid.pay(spill, case.spill_cost)
-    supply = total([shed - spill, *grid.injections])
+    terms: list[Term] = [(1.0, shed.labels), (-1.0, spill.labels)]
     if demand.shares.size:
         point = grid.model.add_variables(coords=[demand.shares.indexes["factor"], case.periods], name="point")
-        supply = supply - (point * demand.shares).sum("factor")
+        terms += zip(-demand.shares, point.labels, strict=True)
+    supply = total([grid.linear(*terms), *grid.injections])
     grid.constrain("balance", supply == demand.fixed + grid.constant_losses)
 
 

@@ -10,7 +10,8 @@ from ambigrid_plugins.recourse.dcopf.big_m import Margins, prove_margins
 from ambigrid_plugins.recourse.dcopf.branches import Branches, angle_unit
 from ambigrid_plugins.recourse.dcopf.components import lines
 from ambigrid_plugins.recourse.dcopf.day import Day, flow_readings
-from ambigrid_plugins.recourse.dcopf.grid import Grid, pick
+from ambigrid_plugins.recourse.dcopf.expressions import pick, total
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.schema import COST, LIFETIME, Column, Schema
 
 MOST_CIRCUITS = 100
@@ -62,10 +63,12 @@ def _add_circuit_flows(grid: Grid, circuits: Assets, margins: Margins) -> None:
     grid.carry(flow.to_linexpr(), circuits)
     built = pick(grid.model.variables["build"], "column", circuits.label(circuits.index.to_numpy()))
     has_next = circuits.label(np.append(corridor[1:] == corridor[:-1], False).astype(float))
-    extra_flow = flow - flow.roll(circuit=-1) * has_next
-    is_last_built = built - built.roll(circuit=-1) * has_next
-    grid.constrain("circuit_max", extra_flow - is_last_built * upper <= 0)
-    grid.constrain("circuit_min", extra_flow - is_last_built * lower >= 0)
+    next_flow, next_built = flow.labels.roll(circuit=-1), built.roll(circuit=-1)
+    for name, sign, limit in (("circuit_max", "<=", upper), ("circuit_min", ">=", lower)):
+        excess = grid.linear(
+            (1.0, flow.labels), (-has_next, next_flow), (-limit, built), (limit * has_next, next_built)
+        )
+        grid.constrain(name, excess.to_constraint(sign, 0))
 
 
 def _add_voltage_law(grid: Grid, corridors: Branches, circuits: Assets, margins: Margins) -> None:
@@ -78,11 +81,12 @@ def _add_voltage_law(grid: Grid, corridors: Branches, circuits: Assets, margins:
     susceptance = corridors.susceptance
     gain = abs(susceptance).where(susceptance != 0, 1 / angle_unit(grid.case))
     flow = pick(grid.model.variables["circuit_flow"], "circuit", first)
-    mismatch = lines.angle_drop(grid, assets) * gain - flow * np.sign(susceptance)
-    unbuilt = 1 - pick(grid.model.variables["build"], "column", first)
-    above, below = gain * assets.label(margins.drop_max), gain * assets.label(margins.drop_min)
-    grid.constrain("voltage_law_max", mismatch - unbuilt * above <= 0, lazy=True)
-    grid.constrain("voltage_law_min", mismatch - unbuilt * below >= 0, lazy=True)
+    built = pick(grid.model.variables["build"], "column", first)
+    drop = lines.angle_drop(grid, assets, gain)
+    for side, sign, margin in (("max", "<=", margins.drop_max), ("min", ">=", margins.drop_min)):
+        big_m = gain * assets.label(margin)
+        rest = grid.linear((-np.sign(susceptance), flow), (big_m, built), constant=-big_m)
+        grid.constrain(f"voltage_law_{side}", total([drop, rest]).to_constraint(sign, 0), lazy=True)
 
 
 def read(day: Day) -> dict[str, xr.DataArray]:
@@ -90,6 +94,6 @@ def read(day: Day) -> dict[str, xr.DataArray]:
         return {}
     first = np.unique(_circuits(corridors)["corridor"], return_index=True)[1]
     count = corridors.label(np.array([day.plan.get(name, 0) for name in corridors.index]))
-    total = np.add.reduceat(day.values("circuit_flow").to_numpy(), first)
+    flow = np.add.reduceat(day.values("circuit_flow").to_numpy(), first)
     capacity = corridors.varying("capacity_mw") * np.maximum(count, 1)
-    return flow_readings(capacity.copy(data=total), capacity, count > 0)
+    return flow_readings(capacity.copy(data=flow), capacity, count > 0)

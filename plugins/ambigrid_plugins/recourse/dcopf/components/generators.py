@@ -9,7 +9,8 @@ from ambigrid.errors import Faults
 from ambigrid_plugins.recourse.dcopf.assets import Assets, times
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.day import Day
-from ambigrid_plugins.recourse.dcopf.grid import Grid, earlier
+from ambigrid_plugins.recourse.dcopf.expressions import earlier
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.reach import refuse_dead_ends
 from ambigrid_plugins.recourse.dcopf.schema import (
     NAME,
@@ -123,13 +124,13 @@ def _add_ramps(grid: Grid, generators: Assets, lower: xr.DataArray, upper: xr.Da
     rise, fall = ramps(generators, grid.case)
     cause = "the ramps of {name!r} keep it from reaching its limits"
     refuse_dead_ends(generators, cause, lower, upper, -fall, rise)
-    generation = grid.model.variables["generation"]
-    step = generation - earlier(generation)
+    generation = grid.model.variables["generation"].labels
     sides = (("ramp_up", 1, rise, upper - earlier(lower)), ("ramp_down", -1, fall, earlier(upper) - lower))
     for name, sign, limit, possible in sides:
         if (present := limit < possible).any():
+            step = grid.linear((sign, generation), (-sign, earlier(generation)))
             room = grid.size(generators) * limit.where(present, 0)
-            grid.constrain(name, sign * step - room <= 0, where=present, repeats=False, lazy=True)
+            grid.constrain(name, step <= room, where=present, repeats=False, lazy=True)
 
 
 def read(day: Day) -> dict[str, xr.DataArray]:

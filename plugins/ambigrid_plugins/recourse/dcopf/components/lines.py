@@ -9,7 +9,8 @@ from ambigrid.errors import Fault, InputError
 from ambigrid_plugins.recourse.dcopf.assets import Assets
 from ambigrid_plugins.recourse.dcopf.branches import Branches, angle_unit, contradiction, islands
 from ambigrid_plugins.recourse.dcopf.day import Day, flow_readings
-from ambigrid_plugins.recourse.dcopf.grid import Expression, Grid, pick
+from ambigrid_plugins.recourse.dcopf.expressions import Expression, Numbers, pick
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.schema import NAME, Audit, Column, Schema, bus_column, profiles_of
 
 #: Closer to zero than this, a line's coefficients drown those of its neighbours.
@@ -64,17 +65,17 @@ def add(grid: Grid) -> None:
         _add_ties(grid, ties)
 
 
-def angle_drop(grid: Grid, lines: Assets) -> Expression:
-    """angle[from_bus] - angle[to_bus] - shift, in radians."""
-    angle = grid.model.variables["angle"]
-    difference = pick(angle, "bus", lines["from_bus"]) - pick(angle, "bus", lines["to_bus"])
-    return difference * angle_unit(grid.case) - np.radians(lines.varying("shift_deg"))
+def angle_drop(grid: Grid, lines: Assets, gain: Numbers) -> Expression:
+    """gain * (angle[from_bus] - angle[to_bus] - shift), with the angles in radians."""
+    start, end = (pick(grid.model.variables["angle"], "bus", lines[bus]) for bus in ("from_bus", "to_bus"))
+    per_unit, shift = gain * angle_unit(grid.case), np.radians(lines.varying("shift_deg"))
+    return grid.linear((per_unit, start), (-per_unit, end), constant=-gain * shift)
 
 
 def _add_flows(grid: Grid, lines: Assets) -> None:
     """flow = 100 * angle drop / reactance, within what the capacity and the angle limits allow."""
     branches = Branches(lines, grid.case)
-    flow = angle_drop(grid, lines) * branches.susceptance
+    flow = angle_drop(grid, lines, branches.susceptance)
     grid.carry(flow, lines)
     lower, upper = branches.flow_range
     for name, sign, limit in (("line_max", "<=", upper), ("line_min", ">=", lower)):
@@ -86,7 +87,7 @@ def _add_ties(grid: Grid, ties: Assets) -> None:
     """Without reactance the angle drop is zero, and the flow is whatever the balance needs."""
     capacity = ties.varying("capacity_mw")
     grid.carry(grid.model.add_variables(lower=-capacity, upper=capacity, name="tie_flow").to_linexpr(), ties)
-    grid.constrain("tie", angle_drop(grid, ties) / angle_unit(grid.case) == 0)
+    grid.constrain("tie", angle_drop(grid, ties, 1 / angle_unit(grid.case)) == 0)
 
 
 def read(day: Day) -> dict[str, xr.DataArray]:

@@ -8,7 +8,8 @@ import xarray as xr
 from ambigrid_plugins.recourse.dcopf.assets import Assets
 from ambigrid_plugins.recourse.dcopf.case import Case
 from ambigrid_plugins.recourse.dcopf.day import Day
-from ambigrid_plugins.recourse.dcopf.grid import Grid, earlier
+from ambigrid_plugins.recourse.dcopf.expressions import earlier
+from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.reach import refuse_dead_ends
 from ambigrid_plugins.recourse.dcopf.schema import (
     NAME,

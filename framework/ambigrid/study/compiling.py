@@ -1,14 +1,11 @@
 """From a study's plugins to arrays."""
 
-import hashlib
 import logging
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import attrs
-import numpy as np
-import scipy.sparse as sp
 
 from ambigrid.engine.ambiguity import Ambiguity
 from ambigrid.engine.problem import Problem
@@ -24,6 +21,7 @@ from ambigrid.registry import Registry
 from ambigrid.solvers import Solver, Stop
 from ambigrid.study.checking import check_names, checked_facts
 from ambigrid.study.detached import Detached
+from ambigrid.study.digests import digests_of, first_stage_digest
 from ambigrid.study.model import Scenario, Study
 from ambigrid.study.options import describe_options
 
@@ -67,36 +65,7 @@ class CompiledStudy:
 
     def digests(self) -> dict[str, str]:
         """A digest of each part of the data, to tell whether two runs are of one problem."""
-        digests = {"the candidates": _first_stage_digest(self.first_stage)}
-        for scenario in self.scenarios:
-            program, ambiguity = scenario.program, scenario.ambiguity
-            matrices = program.matrix, program.plan_matrix, program.point_matrix
-            sides = (
-                program.cost,
-                program.offset,
-                program.lower,
-                program.upper,
-                program.row_lower,
-                program.row_upper,
-            )
-            cells = [
-                part
-                for cell in ambiguity.cells
-                for table in (cell.features, cell.grid.conditions)
-                for part in (
-                    cell.grid.levels,
-                    cell.cost_weight,
-                    cell.feature_indices,
-                    table.base,
-                    table.steps,
-                )
-            ]
-            digests[f"the weight of {scenario.name!r}"] = _digest(scenario.weight)
-            digests[f"the model of {scenario.name!r}"] = _digest(*matrices, *sides)
-            digests[f"the ambiguity set of {scenario.name!r}"] = _digest(
-                ambiguity.lower, ambiguity.upper, *cells
-            )
-        return digests
+        return digests_of(self.first_stage, self.scenarios)
 
 
 def compile_study(study: Study, registry: Registry | None = None) -> CompiledStudy:
@@ -150,26 +119,8 @@ def _checked_scenario(scenario: Scenario, study: Study, shared_set: AmbiguitySet
 
 def _require_one_first_stage(scenarios: Sequence[Subproblem]) -> None:
     for first, other in pairwise(scenarios):
-        if _first_stage_digest(first.program.first_stage) != _first_stage_digest(other.program.first_stage):
+        if first_stage_digest(first.program.first_stage) != first_stage_digest(other.program.first_stage):
             raise InputError(
                 f"the scenarios {first.name!r} and {other.name!r} differ in their candidates, the "
                 "costs of these or their rules; one plan must serve all scenarios"
             )
-
-
-def _first_stage_digest(stage: FirstStage) -> str:
-    names = np.frombuffer("\0".join(stage.names).encode(), dtype=np.uint8)
-    rows = stage.matrix, stage.row_lower, stage.row_upper
-    return _digest(names, stage.cost, stage.lower, stage.upper, stage.integer, *rows)
-
-
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        arrays = (
-            [getattr(part, key) for key in ("indptr", "indices", "data")] if sp.issparse(part) else [part]
-        )
-        for array in arrays:
-            values = np.asarray(array, dtype="<f8") + 0.0
-            digest.update(repr(values.shape).encode() + values.tobytes())
-    return digest.hexdigest()[:16]

@@ -1,0 +1,76 @@
+"""Digests of a compiled study, which tell whether two runs are of one problem.
+
+They are stored with results and checkpoints, so the same data must always give the same digests.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ambigrid.arrays import Floats
+from ambigrid.engine.ambiguity import Ambiguity
+from ambigrid.engine.subproblem import Subproblem
+from ambigrid.program import FirstStage, Program
+
+#: About ten digits count. The last ones vary with the processor, the libraries and the order of sums.
+_BITS = 32
+#: A smaller number is what rounding leaves of zero.
+_RESIDUE = 1e-12
+
+
+def digests_of(first_stage: FirstStage, scenarios: Sequence[Subproblem]) -> dict[str, str]:
+    digests = {"the candidates": first_stage_digest(first_stage)}
+    for scenario in scenarios:
+        digests[f"the weight of {scenario.name!r}"] = digest(scenario.weight)
+        digests[f"the model of {scenario.name!r}"] = _program_digest(scenario.program)
+        digests[f"the ambiguity set of {scenario.name!r}"] = _set_digest(scenario.ambiguity)
+    return digests
+
+
+def digest(*parts: object) -> str:
+    """Of numbers, arrays and sparse matrices."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        for values in map(_rounded, _entries(part) if sp.issparse(part) else [part]):
+            hashed.update(repr(values.shape).encode() + values.astype("<f8").tobytes())
+    return hashed.hexdigest()[:16]
+
+
+def first_stage_digest(stage: FirstStage) -> str:
+    names = np.frombuffer("\0".join(stage.names).encode(), dtype=np.uint8)
+    rows = stage.matrix, stage.row_lower, stage.row_upper
+    return digest(names, stage.cost, stage.lower, stage.upper, stage.integer, *rows)
+
+
+def _program_digest(program: Program) -> str:
+    matrices = program.matrix, program.plan_matrix, program.point_matrix
+    bounds = program.lower, program.upper, program.row_lower, program.row_upper
+    return digest(*matrices, program.cost, program.offset, *bounds)
+
+
+def _set_digest(ambiguity: Ambiguity) -> str:
+    cells = [
+        part
+        for cell in ambiguity.cells
+        for table in (cell.features, cell.grid.conditions)
+        for part in (cell.grid.levels, cell.cost_weight, cell.feature_indices, table.base, table.steps)
+    ]
+    return digest(ambiguity.lower, ambiguity.upper, *cells)
+
+
+def _entries(matrix: object) -> list[object]:
+    """The same arrays however the matrix is stored."""
+    rows = sp.csr_array(matrix, dtype=float, copy=True)
+    rows.sum_duplicates()
+    rows.data[np.abs(rows.data) < _RESIDUE] = 0
+    rows.eliminate_zeros()
+    return [rows.indptr, rows.indices, rows.data]
+
+
+def _rounded(numbers: object) -> Floats:
+    values = np.asarray(numbers, dtype=float)
+    fraction, exponent = np.frexp(values)
+    rounded = np.ldexp(np.rint(np.ldexp(fraction, _BITS)), exponent - _BITS)
+    return np.where(np.abs(values) < _RESIDUE, 0.0, rounded)

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ambigrid_plugins.recourse.dcopf import DcOpf
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -22,6 +24,22 @@ def test_data():
 @pytest.fixture(scope="session")
 def examples():
     return Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture(scope="module")
+def compiled_once():
+    """Each run compiles its study anew, which is most of a small test's time. The files must not change."""
+    programs, compile_anew = {}, DcOpf.compile
+
+    def remembered(model, support):
+        key = repr(model), repr(support.factors), support.lower.tobytes(), support.upper.tobytes()
+        if key not in programs:
+            programs[key] = compile_anew(model, support)
+        return programs[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(DcOpf, "compile", remembered)
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

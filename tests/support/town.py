@@ -6,8 +6,6 @@ import json
 import numpy as np
 import pytest
 
-from ambigrid_plugins.recourse.dcopf import DcOpf
-
 HOURS, PRICE, SHED_COST, SPILL_COST, LINE_COST, CAPACITY = 2, 10, 1000, 5, 3000, 100
 
 
@@ -47,22 +45,6 @@ samples = [[{low}], [{low + 10}], [{low + 100}]]
 """
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
-
-
-@pytest.fixture(scope="module")
-def compiled_once():
-    """Each command compiles its study anew, which would be most of these tests' time."""
-    programs, compile_anew = {}, DcOpf.compile
-
-    def remembered(model, support):
-        key = repr(model), repr(support.factors), support.lower.tobytes(), support.upper.tobytes()
-        if key not in programs:
-            programs[key] = compile_anew(model, support)
-        return programs[key]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(DcOpf, "compile", remembered)
-        yield
 
 
 @pytest.fixture(scope="module")

@@ -1,1 +1,1 @@
-from support.town import compiled_once, town  # noqa: F401
+from support.town import town  # noqa: F401

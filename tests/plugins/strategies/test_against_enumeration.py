@@ -11,6 +11,8 @@ from ambigrid_plugins.oracles import Enumerate, Milp
 from ambigrid_plugins.strategies import Auto, Ccg, Eccg, Fva, Partition
 from support.random_study import RandomStudy
 
+pytestmark = pytest.mark.usefixtures("compiled_once")
+
 COMBINATIONS = [
     (Fva(), Milp()),
     (Ccg(), Milp()),

@@ -7,6 +7,8 @@ import ambigrid
 from ambigrid.events import Note
 from support.cli import ambigrid as run
 
+pytestmark = pytest.mark.usefixtures("compiled_once")
+
 
 def solve(examples, **overrides):
     notes = []

@@ -2,6 +2,8 @@ import pytest
 
 import ambigrid
 
+pytestmark = pytest.mark.usefixtures("compiled_once")
+
 PLAN = dict.fromkeys(["C1", "C6", "C8", "C10", "C13", "C19", "C25", "C28"], 1)
 
 

@@ -1,11 +1,14 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ambigrid.cli import COLLECT_AFTER
 from ambigrid_plugins.recourse.dcopf import DcOpf
 
+gc.set_threshold(COLLECT_AFTER)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

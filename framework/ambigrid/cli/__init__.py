@@ -1,5 +1,6 @@
 """The command line. Nothing here imports a numerical library until a command runs."""
 
+import gc
 import importlib
 import pkgutil
 from typing import Annotated
@@ -10,6 +11,8 @@ from ambigrid.cli import commands
 from ambigrid.cli.guard import guarded, prompt_exit
 
 _FIRST = ("solve", "evaluate", "simulate", "compare", "report", "validate", "init")
+#: New objects between garbage collections. At Python's 700, a small study takes a tenth longer.
+COLLECT_AFTER = 20_000
 
 
 def build_app() -> typer.Typer:
@@ -26,6 +29,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(COLLECT_AFTER)
     with prompt_exit():
         build_app()(prog_name="ambigrid")
 

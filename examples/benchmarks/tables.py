@@ -10,6 +10,7 @@ memory is the worker's peak so far.
 """
 
 import argparse
+import itertools
 import json
 import os
 import resource
@@ -204,14 +205,16 @@ def main(words: Sequence[str] | None = None) -> None:
             )
         methods[name] = [*arguments.set, *(shlex.split(settings) if colon else METHODS[name])]
     root = Path(os.path.commonpath([study.resolve().parent for study in arguments.studies]))
-    runs = {}
+    titles = {
+        study: study.resolve().relative_to(root).with_suffix("").as_posix().removesuffix("/study")
+        for study in arguments.studies
+    }
+    asked, runs = list(itertools.product(titles.values(), methods)), {}
     for (study, method), run in (on_cluster if arguments.scheduler else one_by_one)(arguments, methods):
-        title = study.resolve().relative_to(root).with_suffix("").as_posix().removesuffix("/study")
-        print(f"{title}, {method}: {run.cell()} {run.result.get('cause', '')}", file=sys.stderr)
-        runs[title, method] = run
-        summary = write_tables(
-            runs, arguments.out
-        )  # after every run, so that a long benchmark may be cut short
+        print(f"{titles[study]}, {method}: {run.cell()} {run.result.get('cause', '')}", file=sys.stderr)
+        runs[titles[study], method] = run
+        # After every run, so that a long benchmark may be cut short.
+        summary = write_tables({key: runs[key] for key in asked if key in runs}, arguments.out)
     print(summary)
 
 

@@ -3,7 +3,7 @@
     python examples/benchmarks/scenarios.py [STUDY] [--copies 10] [--master-limit 120]
 
 The larger study holds copies of the smaller one's scenarios, so the work per scenario is the same. Copies
-share nothing. Each size runs in a new process on one thread, and times are processor seconds.
+share nothing. Each size runs in a new process, one scenario at a time, and times are processor seconds.
 """
 
 import argparse

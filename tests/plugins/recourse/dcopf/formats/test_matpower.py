@@ -157,6 +157,37 @@ def test_a_polynomial_is_followed_to_a_millionth(read, terms):
     assert column(read(text, cost_segments=4), "cost_curves", "mw") == [0, 100, 200, 300, 400]
 
 
+@pytest.mark.parametrize(("low", "high"), [(0, 99999), (0, 1e7), (-1e6, 1e6)])
+def test_a_placeholder_limit_does_not_coarsen_a_polynomial(read, low, high):
+    terms, outputs = [0.01, 20, 0], np.linspace(50, 2000, 5000)
+    text = case(gen=[[*GEN[0][:8], high, low]], gencost=[[2, 0, 0, 3, *terms]])
+    curve = Network(read(text))["cost_curves"]
+    assert (curve.mw.min(), curve.mw.max(), len(curve)) == (low, high, 1001)
+    assert np.interp(outputs, curve.mw, curve.cost_per_h) == pytest.approx(np.polyval(terms, outputs), 1e-4)
+
+
+@pytest.mark.parametrize("last", [[9999, 1e8], [1e9, 1e10]])
+def test_a_far_or_steep_end_does_not_hide_a_concave_cost(read, last):
+    gencost = [[1, 0, 0, 4, 0, 0, 200, 4000, 300, 5000, *last]]
+    with pytest.raises(InputError, match="not convex: its slope falls at 200 MW"):
+        read(case(gen=[[*GEN[0][:8], last[0], 0]], gencost=gencost))
+
+
+def test_a_huge_rating_or_a_missing_angle_column_is_no_limit(read):
+    lines = Network(read(case(branch=[row[:12] for row in changed(BRANCH, 0, 5, 1e99)])))["lines"]
+    assert lines.capacity_mw.tolist() == [math.inf] * 2
+    assert (lines.angle_min_deg[1], lines.angle_max_deg[1]) == (-30, math.inf)
+
+
+def test_numbers_that_do_not_count_are_named(read, caplog):
+    named = (
+        "% column_names% f_bus t_bus br_x rate_a construction_cost replace\nmpc.ne_branch = [7 2 1 0 5 1];"
+    )
+    read(case(named, gencost=[[2, 0, 0, 2, 10, 0, 0], [2, 0, 0, 2, 0.01, 20, 5]]))
+    [message] = caplog.messages
+    assert message.endswith("replace in mpc.ne_branch; numbers of a cost past its NCOST, first on line 14")
+
+
 @pytest.mark.parametrize(
     ("statements", "loads"),
     [
@@ -198,6 +229,7 @@ def test_index_functions_return_columns_in_their_own_order(read):
         "mpc.('bus')(1, 3) = 5;",
         "mpc(1).bus(1, 3) = 5;",
         "mpc.bus(1, 3) += 5;",
+        "a = [1 2] '; mpc.bus(1, 3) = 5; b = a ';",
         "mpc.bus(7) = 5;",
         "mpc.bus(4, 3) = 5;",
         "mpc.bus(:, 3) = [1 2];",

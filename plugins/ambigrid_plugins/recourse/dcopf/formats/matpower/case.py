@@ -10,6 +10,7 @@ import numpy as np
 from ambigrid.errors import Faults, InputError
 from ambigrid.tables import check_limit
 from ambigrid_plugins.recourse.dcopf.formats.matpower.columns import COLUMNS, LEAST_COLUMNS
+from ambigrid_plugins.recourse.dcopf.formats.matpower.costs import surplus
 from ambigrid_plugins.recourse.dcopf.formats.matpower.expressions import Matrix
 from ambigrid_plugins.recourse.dcopf.formats.matpower.script import Script
 from ambigrid_plugins.recourse.dcopf.formats.source import MAX_BUSES
@@ -76,6 +77,11 @@ def case_of(script: Script, path: Path) -> Case:
     if isolated:
         left_out.append(f"isolated buses (type 4), {len(isolated)} in all, with their load and connections")
     left_out += _unused_columns(rows["gen"], costs["gen"], len(all_rows["gen"]))
+    if own := [name for name in tables["ne_branch"].column_names if name.upper() not in COLUMNS["ne_branch"]]:
+        left_out.append(f"{', '.join(own)} in mpc.ne_branch")
+    used_costs = (costs[name][row.number - 1] for name in _COSTS if costs[name] for row in rows[name])
+    if place := next((place for place, numbers in used_costs if surplus(numbers)), None):
+        left_out.append(f"numbers of a cost past its NCOST, first on {place}")
     return Case(float(tables["baseMVA"].values.item()), rows, costs, left_out)
 
 

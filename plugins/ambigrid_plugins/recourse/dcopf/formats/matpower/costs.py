@@ -12,8 +12,8 @@ from ambigrid.errors import InputError
 #: By default, a polynomial's pieces lie within this share of the unit's running cost.
 PRECISION = 1e-6
 MOST_DEFAULT_SEGMENTS = 1000
-#: A dent this small, as a share of the cost, comes from rounded figures.
-_ROUNDING = 1e-4
+#: A dent comes from rounded figures if it is within both shares: of the cost's range, and of the cost so far.
+_ROUNDING, _ROUNDING_SO_FAR = 1e-4, 1e-3
 
 
 @attrs.frozen
@@ -44,6 +44,13 @@ def cost_of(row: Sequence[float], low: float, high: float, segments: int | None,
         return _polynomial(np.trim_zeros(numbers, "f"), low, high, segments, load)
 
 
+def surplus(row: Sequence[float]) -> bool:
+    """Whether numbers other than padding follow those that NCOST counts."""
+    if len(row) < 4 or row[0] not in (1, 2) or not 0 <= row[3] < len(row):
+        return False
+    return any(abs(number) > 0 for number in row[4 + int(row[3]) * (2 if row[0] == 1 else 1) :])
+
+
 def _polynomial(terms: Floats, low: float, high: float, segments: int | None, load: float) -> Cost:
     if len(terms) <= 2:
         per_mwh, per_h = np.append([0.0, 0.0], terms)[-2:].tolist()
@@ -53,15 +60,25 @@ def _polynomial(terms: Floats, low: float, high: float, segments: int | None, lo
     curvature = np.polyval(np.polyder(terms, 2), probe)
     if low < high and not curvature.min() >= 0:
         raise InputError(f"the cost is not convex: its slope falls at {probe[curvature.argmin()]:g} MW")
-    if segments is None:
-        # A chord of width h lies at most curvature * h^2 / 8 above the curve. A placeholder such as
-        # PMAX = 9999 must not loosen the tolerance, so the output that sets it is at most the load.
-        output = min(max(abs(low), abs(high)), load or math.inf)
-        tolerance = PRECISION * np.polyval(np.abs(terms[:-1]), output) * output
-        needed = (high - low) * np.sqrt(curvature.max() / (8 * tolerance))
-        segments = math.ceil(min(needed, MOST_DEFAULT_SEGMENTS)) if needed > 0 else 1
-    outputs = np.unique(np.linspace(low, high, segments + 1))
+    outputs = np.unique(
+        np.linspace(low, high, segments + 1)
+        if segments
+        else _default_corners(terms, low, high, curvature.max(), load)
+    )
     return _through(outputs, np.polyval(terms, outputs).astype(float))
+
+
+def _default_corners(terms: Floats, low: float, high: float, curvature: float, load: float) -> Floats:
+    """A placeholder such as PMAX = 9999 must not coarsen the pieces that the load can reach."""
+    output = min(max(abs(low), abs(high)), load or math.inf)
+    tolerance = PRECISION * np.polyval(np.abs(terms[:-1]), output) * output
+    # A chord of width h lies at most curvature * h^2 / 8 above the curve.
+    needed = (high - low) * np.sqrt(curvature / (8 * tolerance))
+    if not needed > MOST_DEFAULT_SEGMENTS:
+        return np.linspace(low, high, math.ceil(needed) + 1 if needed > 0 else 2)
+    # Nearly equal up to `output`, and beyond it wider in proportion.
+    steps = np.linspace(math.asinh(low / output), math.asinh(high / output), MOST_DEFAULT_SEGMENTS + 1)
+    return np.concatenate([[low], output * np.sinh(steps[1:-1]), [high]])
 
 
 def _piecewise(points: Floats, low: float, high: float) -> Cost:
@@ -81,8 +98,9 @@ def _piecewise(points: Floats, low: float, high: float) -> Cost:
     values = costs[piece] + (np.diff(costs) / np.diff(outputs))[piece] * (corners - outputs[piece])
     hull = _lower_hull(corners.tolist(), values.tolist())
     dent = values - np.interp(corners, corners[hull], values[hull])
-    if dent.max() > _ROUNDING * np.ptp(values):
-        raise InputError(f"the cost is not convex: its slope falls at {corners[dent.argmax()]:g} MW")
+    rounding = np.minimum(_ROUNDING * np.ptp(values), _ROUNDING_SO_FAR * np.maximum.accumulate(abs(values)))
+    if (excess := dent - rounding).max() > 0:
+        raise InputError(f"the cost is not convex: its slope falls at {corners[excess.argmax()]:g} MW")
     return _through(corners[hull], values[hull])
 
 

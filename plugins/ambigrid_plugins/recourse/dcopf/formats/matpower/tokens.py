@@ -55,6 +55,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _PLAIN_ROW = re.compile(r"([0-9.eE+\- \t]*+(?:,[ \t]*+[0-9.eE+\-][0-9.eE+\- \t]*+)*+);?\s*+(?:%.*)?")
+_COLUMN_NAMES = re.compile(r"\s*%+\s*column_names%")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -72,14 +73,17 @@ def statements(text: str, budget: Budget) -> Iterator[Statement]:
             budget.spend(len(row) + _TOKEN_SIZE, number)
             tokens += Token("row", "", number, numbers=row), Token("symbol", ";", number)
             continue
-        if not tokens and line.lstrip().startswith("%column_names%"):
-            names = tuple(line.partition("%column_names%")[2].split())
+        if not tokens and (mark := _COLUMN_NAMES.match(line)):
+            names = tuple(line[mark.end() :].split())
         for token in _line_tokens(line, number):
             if token.text in (";", ",") and not opened:
                 if tokens:
                     yield Statement(tokens, names)
                     tokens, names = [], ()
                 continue
+            if token.kind == "string" and not opened and _ends_a_value(tokens):
+                # MATLAB would transpose here, and run what looks like the text of a string.
+                raise refusal("a quotation mark follows a value; to transpose, remove the space", number)
             budget.spend(_TOKEN_SIZE, number)
             tokens.append(token)
             if token.text in _CLOSERS:
@@ -94,6 +98,11 @@ def statements(text: str, budget: Budget) -> Iterator[Statement]:
         raise refusal(f"{opened[0].text!r} is never closed; is the file cut short?", opened[0].line)
     if tokens:
         yield Statement(tokens, names)
+
+
+def _ends_a_value(tokens: list[Token]) -> bool:
+    """Unlike in `disp 'text'`, where the name is a command."""
+    return len(tokens) > 2 and (tokens[-1].kind in ("name", "number") or tokens[-1].text in _CLOSERS.values())
 
 
 def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:

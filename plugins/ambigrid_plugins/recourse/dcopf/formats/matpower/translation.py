@@ -13,6 +13,8 @@ from ambigrid_plugins.recourse.dcopf.formats.matpower.case import Case, Row
 from ambigrid_plugins.recourse.dcopf.formats.matpower.costs import Cost, cost_of
 
 MAX_CURVE_POINTS = 2_000_000
+#: MATPOWER takes a rating from here on as none.
+_NO_RATING = 1e10
 Cells = dict[str, str | float | None]
 _ALWAYS = {
     "buses": ("bus", "load_mw"),
@@ -100,10 +102,10 @@ class Translation:
             "from_bus": row["F_BUS"],
             "to_bus": row["T_BUS"],
             "reactance_pu": self._reactance(row) * (100 / self.case.base_mva),
-            "capacity_mw": row["RATE_A"] or math.inf,
+            "capacity_mw": row["RATE_A"] if 0 < row["RATE_A"] < _NO_RATING else math.inf,
             "shift_deg": None if self.powermodels else row["SHIFT"] or None,
-            "angle_min_deg": low if limited and low > -360 else None,
-            "angle_max_deg": high if limited and high < 360 else None,
+            "angle_min_deg": row.values.get("ANGMIN") if limited and low > -360 else None,
+            "angle_max_deg": row.values.get("ANGMAX") if limited and high < 360 else None,
         }
 
     def _reactance(self, row: Row) -> float:

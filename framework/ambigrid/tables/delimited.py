@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -55,7 +56,7 @@ def _fit(text: str, delimiter: str, headings: Headings, path: Path) -> tuple[int
 
 
 def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:
-    """A delimiter too many shifts a row's cells, and empty cells at its end would hide that."""
+    """A delimiter too many or too few shifts a row's cells, and empty cells at its end would hide that."""
     width = len(records[0][1])
     body = [record for record in records[1:] if not is_comment(record[1])]
     lengths = {len(cells) for _, cells in body}
@@ -69,3 +70,9 @@ def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:
                 hint = "; a number with a comma needs quotation marks" if delimiter == "," else ""
                 faults.add(f"has {len(cells)} cells, but the header has {width}{hint}", f"row {number}", path)
     faults.raise_any()
+    headed = max(at for at, title in enumerate(records[0][1], 1) if title)
+    if short := [(number, len(cells)) for number, cells in body if len(cells) < headed]:
+        logging.getLogger(__name__).warning(
+            "%s: row %d has %d cells, but the header has %d; in such rows the last columns count as empty",
+            *(path, *short[0], headed),
+        )

@@ -89,7 +89,7 @@ def to_table(file: Path | str, records: list[Record], headings: Headings, usual_
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("# ") and not any(map(is_plain, cells[1:]))
+    return cells[0].startswith("# ") and not any(is_plain(cell.replace(",", ".")) for cell in cells[1:])
 
 
 def _check_surroundings(

@@ -174,3 +174,11 @@ def test_a_row_that_seems_commented_out_is_pointed_out(read, caplog):
     assert not caplog.text
     assert loads(read("bus,load_mw\n1,5\n# 2,6")) == [5, 6]
     assert "row 3 starts with '#', but is read as data" in caplog.text
+    assert loads(read("bus;load_mw\n1;5\n# 2;6,5")) == [5, 6.5]
+
+
+def test_a_row_with_too_few_cells_is_pointed_out(read, caplog):
+    read("bus,load_mw,area,,\n1,80,\n# a note")
+    assert not caplog.text
+    read("bus,load_mw,area\n1,80\n2,1,200")
+    assert "row 2 has 2 cells, but the header has 3" in caplog.text

@@ -13,7 +13,7 @@ from ambigrid_plugins.recourse.dcopf.network import Network
 if TYPE_CHECKING:
     from ambigrid_plugins.recourse.dcopf.plugin import DcOpf
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm"}
 #: Up to this size a file's content is compared, since two quick edits can share a time stamp.
 _HASHED_BYTES = 1 << 24
 

@@ -32,8 +32,11 @@ def _check_header(table: Table, schema: Schema, faults: Faults) -> list[str]:
     absent = [name for name in schema.names if name not in table.header]
     missing = [name for name in schema.required if name in absent]
     meant, ignored = set(), []
-    for heading in table.header:
+    for heading, title in zip(table.header, table.titles, strict=True):
         if heading in schema.names:
+            if "%" in title:
+                cause = f"{title!r} cannot be in percent; head it {heading!r}, and write 0.05 for 5%"
+                faults.add(cause, "header", table.file)
             continue
         if name := _misspelling_of(heading, absent):
             meant.add(name)

@@ -66,6 +66,7 @@ BAD_TABLES = [
     ),
     ("cost_curves", "generator,mw,cost_per_h\nG,5,0\nG,5,90", "row 3: mw must rise"),
     ("storage", f"{STORE},charge_efficiency\nS,east,1,2,1.2", "row 2, charge_efficiency: 1.2 is above 1"),
+    ("storage", f"{STORE},Standing loss (%)\nS,east,1,2,0.5", "'Standing loss (%)' cannot be in percent"),
     ("storage", f"{STORE},efficiency\nS,east,1,2,0.9", "did you mean 'charge_efficiency'?"),
     ("storage", f"{STORE},initial_mwh\nS,east,1,2,3", "row 2: initial_mwh 3 exceeds energy_mwh 2"),
     ("storage", f"{STORE},initial_mwh\nS,east,1,2,-3", "row 2: initial_mwh -3 is negative"),

@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 #: The files of a folder that may hold a table. Those that cannot be read are refused, never passed over.
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_LONGEST_HEADER = 2000
+_HEADER_WITHIN_BYTES = 2000
 
 
 def read_table(path: Path, name: str) -> Table:
@@ -124,15 +124,16 @@ def _tables_named_like(key: str) -> list[str]:
 
 
 def _tables_headed_like(file: Path) -> list[str]:
-    """The tables that best fit the file's first line, of those whose required columns it has."""
+    """The tables that best fit one of the file's first lines, of those whose required columns it has."""
     try:
         with file.open("rb") as opened:
-            first_line = opened.readline(_LONGEST_HEADER).decode(errors="ignore").replace("\0", "")
+            start = opened.read(_HEADER_WITHIN_BYTES).decode(errors="ignore").replace("\0", "")
     except OSError:  # a sheet is no file
         return []
-    keys = set(map(column_key, re.split(r"[,;\t|]", first_line)))
+    lines = [set(map(column_key, re.split(r"[,;\t|]", line))) for line in start.splitlines()]
     fits = {
         name: (len(keys.intersection(schema.names)), len(schema.required))
+        for keys in lines
         for name, schema in SCHEMAS.items()
         if keys.issuperset(schema.required)
     }

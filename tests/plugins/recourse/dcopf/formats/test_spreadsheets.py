@@ -127,6 +127,7 @@ def test_a_misnamed_table_is_pointed_out(garver, caplog, name):
         ("batteries.csv", "Name;Bus;Power (MW);Energy (MWh)", "storage"),
         ("storage_candidates.csv", "name,bus,power_mw,energy_mwh,cost", "candidate_storage"),
         ("hvdc.csv", "name,from_bus,to_bus,capacity_mw", "links"),
+        ("cables.csv", "Cables, 2030\n\nname,from_bus,to_bus,capacity_mw", "links"),
         ("availability.csv", "generator,period,availability", "generator_profiles"),
     ],
 )

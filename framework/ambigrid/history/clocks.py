@@ -37,6 +37,12 @@ def local_time(
 
     zoned = pd.DatetimeIndex(utc.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
     local = zoned.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+    if times.named_zone and (local != clock).any():
+        cause = (
+            "a zone's name, such as CST, can mean several offsets, so it is not converted to history.timezone"
+        )
+        fix = "write offsets such as -06:00, or remove that option"
+        raise InputError(Fault(f"{cause}; {fix}", table.places[int(np.argmax(local != clock))], table.file))
     return local, local - utc
 
 

@@ -1,6 +1,7 @@
 """The history file: a column of timestamps, and a column for each factor."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from ambigrid.arrays import Floats
 from ambigrid.errors import Faults, did_you_mean
-from ambigrid.history.timestamps import Timestamps, read_timestamps
+from ambigrid.history.timestamps import DAY, Timestamps, read_timestamps
 from ambigrid.tables import Headings, Table, column_key, read_table
 
 #: The headings that may hold the timestamps, best first. Two are a date and its time of day.
@@ -23,6 +24,8 @@ _TIME_COLUMNS = (
     ("time",),
     ("date",),
 )
+_MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00)?|12:00(?::00)? AM)$")
+_ROW_NUMBER = re.compile(r"\d{1,4}")
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _FILLERS = (-999, -9999, -99999)
 _LARGEST = 1e15
@@ -42,7 +45,7 @@ def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str 
     headings = Headings(known, time_keys, index="timestamp")
     table = read_table(file, headings, sheet)
     faults = Faults()
-    keys = next((keys for keys in _TIME_COLUMNS if set(keys) <= set(table.header)), _TIME_COLUMNS[0])
+    keys = _time_columns(table)
     columns = [
         own if (own := headings.key(name)) in table.header else headings.key(f"{name} MW") for name in factors
     ]
@@ -56,14 +59,35 @@ def read_series(file: Path, sheet: str, factors: Sequence[str], date_order: str 
         faults.add("has no rows below its header", file=table.file)
     faults.raise_any()
     values = np.array([_readings(table, column, faults) for column in columns])
-    # A workbook gives a date without a time as its midnight.
-    dates = [text.removesuffix("T00:00:00") for text in table.texts(keys[0])]
-    clocks = [] if any(":" in date for date in dates) else map(table.texts, keys[1:])
-    texts = [" ".join(parts) for parts in zip(dates, *clocks, strict=True)]
     with faults.gather():
-        times = read_timestamps(texts, table, date_order)
+        times = read_timestamps(_stamps(table, keys), table, date_order)
+        if len(table.rows) > 1 and not (times.clock % DAY).any():
+            cause = "the readings must be hourly or finer; if another column has the times of day"
+            faults.add(
+                f"{keys[0]!r} holds dates alone, but {cause}, head the two 'date' and 'time'", file=table.file
+            )
     faults.raise_any()
-    return Series(table, times, values.reshape(len(factors), len(texts)).T)
+    return Series(table, times, values.reshape(len(factors), len(table.rows)).T)
+
+
+def _time_columns(table: Table) -> tuple[str, ...]:
+    """An unnamed first column is read as `timestamp`, but may only number the rows."""
+    numbers_rows = (
+        table.rows and table.header[:1] == ("timestamp",) and _ROW_NUMBER.fullmatch(table.rows[0][0])
+    )
+    header = set(table.header[1:] if numbers_rows else table.header)
+    return next((keys for keys in _TIME_COLUMNS if set(keys) <= header), _TIME_COLUMNS[0])
+
+
+def _stamps(table: Table, keys: Sequence[str]) -> list[str]:
+    stamps = table.labels(keys[0])
+    if len(keys) == 1:
+        return stamps
+    # Workbooks and databases give a date without a time as its midnight.
+    dates = [_MIDNIGHT.sub("", stamp) for stamp in stamps]
+    if any(":" in date for date in dates):
+        return stamps
+    return [f"{date} {clock}" for date, clock in zip(dates, table.labels(keys[1]), strict=True)]
 
 
 def _readings(table: Table, column: str, faults: Faults) -> Floats:

@@ -14,11 +14,12 @@ from ambigrid.tables import Table
 
 DAY = 86_400
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_GRID = 300
 _EPOCH = dt.date(1970, 1, 1)
 _SPREADSHEET_EPOCH = (dt.date(1899, 12, 30) - _EPOCH).days
 
 _DATE_THEN_CLOCK = re.compile(
-    r"(\S.{4,39}?)(?:T|_|,? +(?:at )?)(\d{1,2}[:h]\d\d.*|(?<=\dT)\d{4}.*|\d\d? ?[AP]M)"
+    r"(\S.{4,39}?)(?:T|(?<=\d)t|_|,? +(?:at )?)(\d{1,2}[:h]\d\d.*|(?<=\dT)\d{4}.*|\d\d? ?[AP]M)"
 )
 #: A time without a colon, such as 13, 13.00 or 1300, is told from a year only after a whole date in digits.
 _DATE_THEN_DIGITS = re.compile(r"(\d{8}|\d+([-/.])\d\d?\2\d+)(?:[T:]| +)(\d\d?(?:\.[0-5]\d){0,2}|\d{4})")
@@ -27,6 +28,12 @@ _CLOCK = re.compile(
     r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>[01]?\d)(?::?(?P<zone_minute>[0-5]\d))?)?",
     re.IGNORECASE | re.ASCII,
 )
+#: Hours ahead of UTC, in Europe and North America. Other parts of the world use some of these names too.
+_ZONE_NAMES = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3} | {
+    f"{zone}{season}T": hours + (season == "D")
+    for zone, hours in (("E", -5), ("C", -6), ("M", -7), ("P", -8))
+    for season in "SD"
+}
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
 _SPELLED_DATES = (
     "%Y %m %d",
@@ -51,6 +58,8 @@ class Timestamps:
     offset: Floats
     #: The first row that is stamped 24:00.
     day_end: int | None
+    #: Whether an offset comes from a name such as CST, which may mean another zone.
+    named_zone: bool
 
 
 def read_timestamps(texts: list[str], table: Table, date_order: str | None) -> Timestamps:
@@ -73,7 +82,19 @@ def read_timestamps(texts: list[str], table: Table, date_order: str | None) -> T
     day_numbers, seconds, offsets = np.array(read, dtype=float).reshape(-1, 3).T
     ends = np.flatnonzero(seconds == DAY)
     clock_seconds = np.rint(day_numbers * DAY + seconds).astype(np.int64)
-    return Timestamps(clock_seconds, offsets, int(ends[0]) if len(ends) else None)
+    named_zone = any(text.rpartition(" ")[2] in _ZONE_NAMES for text in clocks)
+    return Timestamps(_without_drift(clock_seconds), offsets, int(ends[0]) if len(ends) else None, named_zone)
+
+
+def _without_drift(clock: Ints) -> Ints:
+    """A spreadsheet that adds up hours drifts from 01:00 to 00:59:59, which would count for the hour before.
+
+    A series that is stamped 00:59 throughout, or that writes only 24:00 as 23:59, means what it says.
+    """
+    rounded: Ints = (clock + _GRID // 2) // _GRID * _GRID
+    early = rounded - clock
+    drifts = (early == 0).any() and ((early > 0) & (rounded % DAY != 0)).any()
+    return rounded if drifts and (abs(early) <= 60).all() else clock
 
 
 def _split(text: str) -> tuple[str, str]:
@@ -94,7 +115,8 @@ def _split(text: str) -> tuple[str, str]:
 
 def _time_of_day(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the offset from UTC."""
-    if not (match := _CLOCK.fullmatch(text)):
+    time, _, zone = text.rpartition(" ")
+    if not (match := _CLOCK.fullmatch(f"{time}{_ZONE_NAMES[zone]:+}" if zone in _ZONE_NAMES else text)):
         return None
     hour = int(match["hour"])
     if match["half"]:

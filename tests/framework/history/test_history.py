@@ -88,6 +88,9 @@ def test_cutting_days_to_the_support_is_told(derive, caplog):
         "%Y/%m/%d %H:%M:%S.000",
         "%Y-%m-%dT%H:%M:%SZ",
         "%Y-%m-%d %H:%M:%S-05:00",
+        "%Y-%m-%dt%H:%M:%Sz",
+        "%Y-%m-%d %H:%M:%S CET",
+        "%m/%d/%Y %I:%M\u202f%p EST",
         "%Y%m%dT%H%M%S",
         "%Y%m%d%H",
         "%Y%m%d:%H%M",
@@ -102,6 +105,10 @@ def test_cutting_days_to_the_support_is_told(derive, caplog):
         lambda time: f"{time.month}/{time.day}/{time.year}" + (f" {time.hour}:00" if time.hour else ""),
         lambda time: f"{(time - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.5f}",
         lambda time: int(time.timestamp()),
+        lambda time: time.timestamp(),
+        lambda time: time - pd.Timedelta(seconds=max(time.day - 11, 0)),
+        lambda time: time + pd.Timedelta(minutes=59),
+        lambda time: time + pd.Timedelta(minutes=59 if time.hour == 23 else 60),
     ],
 )
 def test_every_spelling_of_time_gives_the_same_days(derive, spell):
@@ -109,11 +116,34 @@ def test_every_spelling_of_time_gives_the_same_days(derive, spell):
     assert samples(derive(load, spell)) == pytest.approx(half_days(load))
 
 
-@pytest.mark.parametrize("spell", ['%Y-%m-%d","%H', '%Y-%m-%d %H:%M","%H'])
+@pytest.mark.parametrize("spell", ['%Y-%m-%d","%H', '%Y-%m-%d %H:%M","%H', '%m/%d/%Y 12:00:00 AM","%H.0'])
 def test_the_hour_may_have_its_own_column_and_a_factor_its_unit(derive, spell):
     load = series()
     derived = derive(load, spell, header="Date,Hour,Load (MW)")
     assert samples(derived) == pytest.approx(half_days(load))
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        (",hour,load", '%Y-%m-%d %H","%H'),
+        (",datetime,load", '7","%Y-%m-%d %H'),
+        (",date,time,load", '7","%Y-%m-%d","%H'),
+    ],
+)
+def test_an_unnamed_first_column_holds_the_time_unless_it_numbers_the_rows(derive, header, spell):
+    load = series()
+    assert samples(derive(load, spell, header=header)) == pytest.approx(half_days(load))
+
+
+def test_the_name_of_a_zone_shows_a_clock_change_but_is_never_converted(derive):
+    load, spell = series("2024-11-01", zone="America/Chicago"), "%Y-%m-%d %H:%M %Z"
+    for options in ({}, {"timezone": "America/Chicago"}):
+        derived = derive(load, spell, **options)
+        assert samples(derived) == pytest.approx(np.delete(half_days(load), 2, axis=0))
+        assert "1 day left out for a clock change" in derived.note
+    with pytest.raises(InputError, match="row 2: a zone's name, such as CST, can mean several offsets"):
+        derive(series(zone="Asia/Shanghai"), spell, timezone="Asia/Shanghai")
 
 
 def test_a_time_zone_that_cannot_be_used_is_pointed_out(derive, caplog):
@@ -222,6 +252,7 @@ def test_a_filler_for_missing_readings_is_pointed_out(derive, caplog):
         (series(), {"header": "timestamp,loads"}, "no column 'load'; did you mean 'loads'"),
         (series(), {"header": "when,load"}, "no column 'timestamp'"),
         (series(), {"spell": "%Y-%m-%d %H:61"}, "row 2: .* is not a timestamp"),
+        (series(), {"header": "date,HE,load", "spell": '%Y-%m-%d","%H'}, "'date' holds dates alone"),
         (series(), {"hours": [1]}, "must sum to 24, not 1"),
         (series(), {"support": (0.9, 0.1)}, "support: must be two rising quantiles"),
         (series(), {"confidence": 95}, "confidence: must be"),

@@ -2,6 +2,7 @@ import attrs
 import numpy as np
 
 from ambigrid import AmbiguitySet, Atom, Cell, Form, Uncertainty
+from ambigrid.arrays import Floats
 from ambigrid.coupling import zigzag
 
 
@@ -13,16 +14,22 @@ class FirstMoment(AmbiguitySet):
 
     def describe(self, known: Uncertainty) -> Form:
         return Form(
-            cells=[Cell([known.support_min, known.support_max], features=lambda point: {"mean": point})],
+            cells=[Cell(reachable_ends(known), features=lambda point: {"mean": point})],
             bounds={"mean": (known.mean_min, known.mean_max)},
             start={Atom(known.mean_middle): 1.0},
             guesses=[_alternating(known)],
         )
 
 
+def reachable_ends(known: Uncertainty) -> Floats:
+    """The support's ends. A mean held at one leaves no mass for the other, which no plan need serve."""
+    low, high = known.support_min, known.support_max
+    return np.array([np.where(known.mean_min < high, low, high), np.where(known.mean_max > low, high, low)])
+
+
 def _alternating(known: Uncertainty) -> dict[Atom, float]:
     """Means at their highest, and days that swing between the support's ends from period to period."""
-    ends = np.array([known.support_min, known.support_max])
+    ends = reachable_ends(known)
     at_top = np.divide(
         known.mean_max - ends[0], ends[1] - ends[0], out=np.zeros(known.size), where=ends[1] > ends[0]
     )

@@ -2,6 +2,7 @@ import attrs
 import numpy as np
 
 from ambigrid import AmbiguitySet, Atom, Cell, Form, Uncertainty
+from ambigrid_plugins.ambiguity.first_moment import reachable_ends
 
 
 @attrs.frozen
@@ -12,7 +13,7 @@ class Mad(AmbiguitySet):
 
     def describe(self, known: Uncertainty) -> Form:
         middle, mad = known.mean_middle, known.mad
-        ends = np.where(mad > 0, [known.support_min, known.support_max], middle)
+        ends = np.where(mad > 0, reachable_ends(known), middle)
         # A limit that no point can reach would only harm the solvers' scaling.
         limit = np.minimum(mad, np.abs(ends - middle).max(axis=0))
         cell = Cell([middle, *ends], features=lambda point: {"mean": point, "distance": abs(point - middle)})

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import ambigrid
 from ambigrid import Factor, InputError
-from ambigrid_plugins.ambiguity import Robust
+from ambigrid_plugins.ambiguity import FirstMoment, Mad, Robust
 from ambigrid_plugins.recourse import Linopy, Pyomo, Slopes
 from support.pieces import REGISTRY
 
@@ -288,3 +288,11 @@ def test_declared_slopes_give_a_proof(warehouses):
 def test_evaluating_a_plan_that_fails_shows_the_point(warehouses):
     with pytest.raises(InputError, match=r"infeasible at d = \[\d, \d, \d\]"):
         ambigrid.evaluate(study_of(warehouses[0]), {"x[0]": 1})
+
+
+@pytest.mark.parametrize("ambiguity", [FirstMoment(), Mad()])
+@pytest.mark.parametrize(("sign", "mean"), [(1, 2), (-1, -2)])
+def test_a_plan_need_not_serve_an_end_that_the_mean_rules_out(ambiguity, sign, mean):
+    model = changed(lambda m: m.met.set_value(m.x >= sign * m.d))
+    known = {"d": Factor(*sorted([mean, 2 * mean]), mean, mean, mad=1)}
+    assert optimum(model, "fva", known=known, ambiguity=ambiguity) == 2

@@ -71,8 +71,7 @@ def _check_widths(records: list[Record], delimiter: str, path: Path) -> None:
                 faults.add(f"has {len(cells)} cells, but the header has {width}{hint}", f"row {number}", path)
     faults.raise_any()
     headed = max(at for at, title in enumerate(records[0][1], 1) if title)
-    if short := [(number, len(cells)) for number, cells in body if len(cells) < headed]:
+    if short := [number for number, cells in body if len(cells) < headed]:
         logging.getLogger(__name__).warning(
-            "%s: row %d has %d cells, but the header has %d; in such rows the last columns count as empty",
-            *(path, *short[0], headed),
+            "%s: row %d has fewer cells than the header, so its last columns count as empty", path, short[0]
         )

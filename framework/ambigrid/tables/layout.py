@@ -84,8 +84,8 @@ def to_table(file: Path | str, records: list[Record], headings: Headings, usual_
     places = tuple(f"row {number}" for (number, _), row in zip(body, rows, strict=True) if any(row))
     rows = [row for row in rows if any(row)]
     numeric = [at for at, key in enumerate(header) if key not in headings.text]
-    written, doubts = respell(rows, numeric, usual_mark)
-    return Table(file, header, tuple(map(tuple, rows)), places, names, written, doubts)
+    written, doubts, mark = respell(rows, numeric, usual_mark)
+    return Table(file, header, tuple(map(tuple, rows)), places, names, written, doubts, mark)
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -20,8 +20,8 @@ _FOUR_DIGITS = re.compile(r"[+\-\u2212]?[0-9]{4}")
 
 def respell(
     rows: list[list[str]], columns: Sequence[int], usual_mark: str | None
-) -> tuple[dict[Cell, str], dict[Cell, str]]:
-    """Spell the numbers in `columns` as `1234.5`, in place. Return what was written, and the doubts.
+) -> tuple[dict[Cell, str], dict[Cell, str], str | None]:
+    """Spell the numbers in `columns` as `1234.5`, in place. Return what was written, doubts, and mark.
 
     The decimal mark is the one that the table's other numbers prove, else `usual_mark`.
     """
@@ -65,7 +65,8 @@ def respell(
                 read_as(mark, index, at)
             else:
                 doubts[index, at] = _doubt(rows[index][at], sign)
-    return written, doubts
+    known_mark = next(iter(proven)) if len(proven) == 1 else None
+    return written, doubts, known_mark if proven else usual_mark
 
 
 def _is_large(text: str) -> bool:

@@ -31,6 +31,8 @@ class Table:
     written: Mapping[Cell, str] = attrs.field(factory=dict)
     #: Why a (row, column) cannot be trusted as a number.
     doubts: Mapping[Cell, str] = attrs.field(factory=dict)
+    #: The decimal mark of the numbers as they were written, if it is known.
+    decimal_mark: str | None = "."
 
     @classmethod
     def of(
@@ -52,9 +54,9 @@ class Table:
     def labels(self, column: str | int) -> list[str]:
         """A column of names or ids."""
         texts = self.texts(column)
-        # Beside a plain `7`, `1,000` is no `1` with three decimals.
-        has_plain = any(map(str.isdigit, texts))
-        return [text if has_plain and _THOUSAND.fullmatch(text) else label(text) for text in texts]
+        # `1,000` is a `1` with three decimals only where the comma is the decimal mark, and no `7` is plain.
+        mark = None if any(map(str.isdigit, texts)) else self.decimal_mark
+        return [text if _THOUSAND.fullmatch(text) and text[-4] != mark else label(text) for text in texts]
 
     def numbers(
         self, column: str | int, faults: Faults, default: float | None = None, empty: Collection[str] = ()

@@ -167,6 +167,8 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
 def test_an_id_with_a_thousands_separator_is_not_taken_for_a_small_one(read):
     assert read('bus,load_mw\n7,1\n"1,000",1').labels("bus") == ["7", "1,000"]
     assert read("bus,load_mw\n7.000,1\n1.000,1").labels("bus") == ["7", "1"]
+    assert read('bus,load_mw\n"1,000",1').labels("bus") == ["1,000"]
+    assert read("bus;load_mw\n1.000;0,5\n2,000;1").labels("bus") == ["1.000", "2"]
 
 
 def test_a_row_that_seems_commented_out_is_pointed_out(read, caplog):
@@ -181,4 +183,4 @@ def test_a_row_with_too_few_cells_is_pointed_out(read, caplog):
     read("bus,load_mw,area,,\n1,80,\n# a note")
     assert not caplog.text
     read("bus,load_mw,area\n1,80\n2,1,200")
-    assert "row 2 has 2 cells, but the header has 3" in caplog.text
+    assert "row 2 has fewer cells than the header" in caplog.text

@@ -4,13 +4,15 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 
-from ambigrid.api import solve
 from ambigrid.engine.workers import available_cores
 from ambigrid.errors import InputError
+from ambigrid.output.files import WriteError
+from ambigrid.output.journal import Journal
 from ambigrid.pools import Shared, Site
 from ambigrid.program import Plan
 from ambigrid.results import Result, structured
 from ambigrid.run.reporting import record_of
+from ambigrid.run.running import Request, ResultNotSaved, run
 from ambigrid.simulation.simulator import Crew
 from ambigrid.solvers import Stopped
 from ambigrid.study.compiling import CompiledStudy
@@ -31,7 +33,9 @@ def solve_wave(
         else:
             unfinished = journal.get(f"start {label}") if journal else None
             plans = [*starts, *([unfinished.value] if unfinished and unfinished.value else [])]
-            calls[label] = Shared(compiled.portable()), allowed_plans(compiled, plans)[-_MOST_STARTS:]
+            # A cluster's workers cannot reach the folder.
+            own = journal.part(json.dumps([label, compiled.digests()])) if journal and local else None
+            calls[label] = Shared(compiled.portable()), allowed_plans(compiled, plans)[-_MOST_STARTS:], own
     cores = max(1, (crew.workers or available_cores()) // max(1, len(calls))) if local else 1
     with contextlib.suppress(Stopped):
         for label, result in crew.pool.run(_solve, {label: (*call, cores) for label, call in calls.items()}):
@@ -58,9 +62,12 @@ def allowed_plans(compiled: CompiledStudy, plans: Sequence[Plan]) -> list[Plan]:
 
 
 def _solve(
-    site: Site, compiled: Shared[CompiledStudy], starts: Sequence[Plan], cores: int
+    site: Site, compiled: Shared[CompiledStudy], starts: Sequence[Plan], journal: Journal | None, cores: int
 ) -> Result | InputError:
     try:
-        return solve(compiled.value, start=starts, stop=site.stop, workers=cores)
+        return run(compiled.value, Request(starts=starts, journal=journal, stop=site.stop, workers=cores))
     except InputError as error:
         return error
+    except ResultNotSaved as error:
+        # Its `result` is one run's, where the caller would look for a comparison.
+        raise WriteError(str(error)) from error

@@ -36,6 +36,8 @@ class Journal:
     identity: Mapping[str, Any]
     #: What the head held when the run was resumed.
     saved: Mapping[str, Any] = attrs.field(factory=dict)
+    #: The output folder, where the next run clears away what a killed writer left.
+    folder: Path = attrs.Factory(lambda self: self.file.parent, takes_self=True)
 
     @classmethod
     def resumed(cls, file: Path, identity: Mapping[str, Any]) -> "Journal":
@@ -43,35 +45,41 @@ class Journal:
         saved, _ = read_sealed(file)
         if changed := _changes(saved["identity"], json.loads(json.dumps(identity))):
             advice = "run without --resume"
-            advice += f"; --start {file} begins from its plan" if saved.get("plan") is not None else ""
+            if saved.get("plan") is not None and "the plan" not in identity:
+                advice += f"; --start {file} begins from its plan"
             cause = f"cannot be resumed, because these have changed: {', '.join(changed)}; {advice}"
             raise InputError(Fault(cause, file=file))
         return cls(file, saved["run"], identity, saved)
 
     def save(self, **state: Any) -> None:
         """Replace the head, with these JSON values in it."""
-        replace_file(self.file, seal({"run": self.run, "identity": self.identity, **state}), self.file.parent)
+        replace_file(self.file, seal({"run": self.run, "identity": self.identity, **state}), self.folder)
 
     def put(self, key: str, value: Any = None, arrays: Mapping[str, ArrayLike] | None = None) -> None:
         """Keep a JSON value and arrays under a key, which may be any text."""
         content = seal_arrays({"run": self.run, "key": key, "value": value}, arrays or {})
-        replace_file(self._entry_file(key), content, self.file.parent)
+        replace_file(self._entry_file(key), content, self.folder)
 
     def get(self, key: str) -> Entry | None:
         """None if the work is still to do. So it is if its entry is damaged, with a warning."""
-        file = self._entry_file(key)
+        document, arrays = self._read(self._entry_file(key))
+        return Entry(document["value"], arrays) if document.get("key") == key else None
+
+    def part(self, key: str) -> "Journal":
+        """A head of its own, with what it held before, for a long piece of work that saves as it goes."""
+        file = self._entry_file(key).with_suffix(".json")
+        return Journal(file, self.run, {"the part": key}, self._read(file)[0], self.folder)
+
+    def _read(self, file: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        """Both are empty unless this run wrote the file, and it is sound."""
         if not file.exists():
-            return None
+            return {}, {}
         try:
             document, arrays = read_sealed(file)
         except InputError:
             logger.warning("%s: this part of the checkpoint is damaged, so its work is done again", file)
-            return None
-        return (
-            Entry(document["value"], arrays)
-            if (document["run"], document["key"]) == (self.run, key)
-            else None
-        )
+            return {}, {}
+        return (document, arrays) if document["run"] == self.run else ({}, {})
 
     def _entry_file(self, key: str) -> Path:
         name = hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest()[:24]

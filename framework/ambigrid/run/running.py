@@ -14,6 +14,7 @@ from ambigrid.errors import Faults
 from ambigrid.events import BoundsMoved, Event, Listener, Started
 from ambigrid.output.files import WriteError
 from ambigrid.output.folder import OutputFolder, open_folder, require_folder_to_resume
+from ambigrid.output.journal import Journal
 from ambigrid.output.result_files import write_result
 from ambigrid.pools import Pool, open_pool
 from ambigrid.pools.scenarios import Pooled
@@ -46,6 +47,8 @@ class Request:
     starts: Sequence[Plan] = ()
     out: str | Path | None = None
     resume: bool = False
+    #: Without `out`: the checkpoint to go on from and to keep, in a folder that the caller holds.
+    journal: Journal | None = None
     workers: int | None = None
     scheduler: str | None = None
     stop: Stop | None = None
@@ -140,12 +143,14 @@ class _Run:
         return self._resources.enter_context(open_folder(request.out, request.command, request.resume))
 
     def _begin(self, job: Job, folder: OutputFolder | None) -> None:
-        saved, stage = Standing(), job.compiled.first_stage
+        saved, stage, journal = Standing(), job.compiled.first_stage, self._request.journal
         if folder:
             identity: dict[str, Any] = {"the command": self._request.command, **job.compiled.digests()}
             if job.plan is not None:
                 identity["the plan"] = stage.plan(job.plan)
-            self._checkpoints = Checkpoints(folder.journal(identity), stage)
+            journal = folder.journal(identity)
+        if journal:
+            self._checkpoints = Checkpoints(journal, stage)
             saved = self._checkpoints.load()
         state = attrs.evolve(saved.state, seconds=saved.state.seconds + self._elapsed())
         job.restore(saved, Ledger(job.problem, self._tell, state, one_plan=job.plan is not None))

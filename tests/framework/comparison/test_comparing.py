@@ -11,9 +11,12 @@ from ambigrid.comparison.comparing import compare
 from ambigrid.comparison.result import Comparison
 from ambigrid.comparison.variants import parse_changes
 from ambigrid.events import Note
+from ambigrid.output.files import WriteError
+from ambigrid.run.checkpoints import Checkpoints
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulating import simulate
 from ambigrid.solvers import Stop
+from ambigrid_plugins.strategies.ccg import Ccg
 from support.cli import ambigrid as command
 from support.cli import ambigrid_json
 from support.stock_model import BEST_PLAN, OPTIMUM, Stock, future, stock_study
@@ -34,9 +37,9 @@ def folder(town):
 @pytest.fixture
 def starts(monkeypatch):
     """What each solve starts from."""
-    given, solve = [], solving.solve
+    given, run = [], solving.run
     monkeypatch.setattr(
-        solving, "solve", lambda study, **options: given.append(options["start"]) or solve(study, **options)
+        solving, "run", lambda study, request: given.append(request.starts) or run(study, request)
     )
     return given
 
@@ -133,6 +136,40 @@ def test_a_stop_keeps_the_studys_own_run_and_resume_starts_from_it(tmp_path, sta
     assert (again.status, again.table().to_csv()) == ("done", resumed.table().to_csv())
 
 
+def test_an_unfinished_run_goes_on_from_its_own_checkpoint(tmp_path, caplog):
+    def own_run(**limit):
+        stop = Stop()
+        found = compare(
+            stock_study(strategy=Ccg(), **limit),
+            FEW,
+            out=tmp_path,
+            resume=True,
+            workers=1,
+            stop=stop,
+            on_event=lambda event: isinstance(event, Note) and stop.request(),
+        )
+        return found.runs[0].solution
+
+    first, last = own_run(iteration_limit=1), own_run()
+    assert (first.status, last.status) == ("iteration_limit", "optimal")
+    assert last.iterations[:1] == first.iterations
+    assert last.upper_bound == pytest.approx(OPTIMUM)
+    [checkpoint] = tmp_path.glob("checkpoint-compare/*.json")
+    checkpoint.write_bytes(checkpoint.read_bytes()[:-9])
+    assert own_run(iteration_limit=50).iterations[:1] != first.iterations
+    assert "is damaged, so its work is done again" in caplog.text
+
+
+def test_a_run_that_cannot_save_ends_the_comparison_with_the_cause(tmp_path, monkeypatch):
+    def fail(*_):
+        raise WriteError("the disk is full")
+
+    monkeypatch.setattr(Checkpoints, "save", fail)
+    with pytest.raises(WriteError, match="the disk is full") as raised:
+        compare(stock_study(), FEW, out=tmp_path, workers=1)
+    assert not isinstance(raised.value, ambigrid.ResultNotSaved)
+
+
 @attrs.frozen
 class Unbuildable(Stock):
     def compile(self, support):
@@ -190,14 +227,14 @@ def test_names_stay_text_in_csv_and_latex(tmp_path):
 @pytest.fixture
 def content_with_both_lots(monkeypatch):
     """Within a gap of 10%, the study's own solve may end with both lots (25), though one is best (24)."""
-    solve = solving.solve
+    run = solving.run
 
-    def lax(study, **options):
-        if options["start"]:
-            return solve(study, **options)
+    def lax(study, request):
+        if request.starts:
+            return run(study, request)
         return attrs.evolve(ambigrid.evaluate(study, BOTH_LOTS, workers=1), lower_bound=23.0)
 
-    monkeypatch.setattr(solving, "solve", lax)
+    monkeypatch.setattr(solving, "run", lax)
 
 
 @pytest.mark.usefixtures("content_with_both_lots")

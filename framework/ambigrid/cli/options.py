@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,9 @@ from ambigrid.errors import Faults, InputError
 
 if TYPE_CHECKING:
     from ambigrid.program import Plan
+
+# A comma within brackets is part of a label, as in `open[Paris, Texas]`.
+_ITEM = re.compile(r"(?:\[[^\[\]]*\]|[^,])+")
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, or a bare network.")]
 Overrides = Annotated[
@@ -64,7 +68,7 @@ def starting_plan(path: Path) -> "Plan":
 
 def _parse_build(text: str) -> dict[str, float]:
     plan, faults = {}, Faults()
-    for item in filter(None, map(str.strip, text.split(","))):
+    for item in filter(None, map(str.strip, _ITEM.findall(text))):
         name, amount = map(str.strip, item.rsplit("=", 1)) if "=" in item else (item, "1")
         if name in plan:
             faults.add(f"{name!r} is named twice; write {name}=2 for two", "--build")

@@ -1,6 +1,7 @@
 """From one flat linear model to a two-stage program."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import SupportsInt
 
 import attrs
 import numpy as np
@@ -31,13 +32,25 @@ class FlatModel:
     rows: Mapping[str, xr.DataArray]
 
 
-def entry_name(labels: Mapping[str, xr.DataArray], position: int) -> str:
-    """The name of one row or column, such as `open[site 2]`."""
+def entry_names(labels: Mapping[str, xr.DataArray], wanted: Ints) -> list[str]:
+    """The names of these rows or columns, such as `open[site 2]`."""
+    names: dict[int, str] = {}
     for name, positions in labels.items():
-        for index in np.argwhere(positions.to_numpy() == position):
-            keys = [str(positions[dim].to_numpy()[k]) for dim, k in zip(positions.dims, index, strict=True)]
-            return f"{name}[{' '.join(keys)}]" if keys else name
-    return f"entry {position}"
+        table = positions.to_numpy()
+        found = np.argwhere(np.isin(table, wanted))
+        axes = [positions.get_index(dim) for dim in positions.dims] if len(found) else []
+        for index in found:
+            keys = [spelt(axis[k]) for axis, k in zip(axes, index, strict=True)]
+            names.setdefault(int(table[tuple(index)]), f"{name}[{' '.join(keys)}]" if keys else name)
+    return [names.get(position, f"entry {position}") for position in wanted.tolist()]
+
+
+def entry_name(labels: Mapping[str, xr.DataArray], position: SupportsInt) -> str:
+    return entry_names(labels, np.array([int(position)]))[0]
+
+
+def spelt(label: object) -> str:
+    return " ".join(map(spelt, label)) if isinstance(label, tuple) else str(label)
 
 
 def assemble(
@@ -55,7 +68,7 @@ def assemble(
     early = np.flatnonzero(~in_second_stage & (np.diff(plan_matrix.indptr) > 0))
     rows = np.setdiff1d(np.arange(len(model.row_lower)), early)
     if plan_names is None:
-        plan_names = [entry_name(model.columns, column) for column in plan_columns]
+        plan_names = entry_names(model.columns, plan_columns)
     program = Program(
         first_stage=FirstStage(
             names=tuple(plan_names),
@@ -66,7 +79,7 @@ def assemble(
             matrix=plan_matrix[early],
             row_lower=model.row_lower[early],
             row_upper=model.row_upper[early],
-            row_names=tuple(entry_name(model.rows, int(row)) for row in early),
+            row_names=tuple(entry_names(model.rows, early)),
         ),
         support=support,
         cost=model.cost[later],

@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from ambigrid.errors import Faults, InputError
-from ambigrid.program.assembly import FlatModel
+from ambigrid.program.assembly import FlatModel, spelt
 
 #: By component name, the row or column of each index.
 _Labels: TypeAlias = dict[str, dict[Any, int]]
@@ -191,7 +191,7 @@ def _as_arrays(labels: _Labels) -> dict[str, xr.DataArray]:
     def array(name: str, positions: dict[Any, int]) -> xr.DataArray:
         if list(positions) == [None]:
             return xr.DataArray(positions[None])
-        keys = [" ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in positions]
+        keys = list(map(spelt, positions))
         return xr.DataArray(np.array(list(positions.values()), dtype=np.int64), {f"{name}_index": keys})
 
     return {name: array(name, positions) for name, positions in labels.items()}

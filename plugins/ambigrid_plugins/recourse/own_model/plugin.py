@@ -13,6 +13,7 @@ from ambigrid.arrays import Floats
 from ambigrid.errors import Faults, did_you_mean
 from ambigrid.program import FlatModel
 from ambigrid.program.from_linopy import columns_of
+from ambigrid_plugins.recourse.own_model.scaling import well_scaled
 from ambigrid_plugins.recourse.own_model.stages import check_marks, split
 from ambigrid_plugins.recourse.own_model.user_code import call_in_file
 
@@ -77,7 +78,7 @@ class OwnModel(RecourseModel):
     def _flat(self) -> FlatModel:
         model, faults = self._build(), Faults()
         with faults.gather(file=self.file):
-            flat = self.flatten(model)
+            flat = well_scaled(self.flatten(model))
         faults.raise_any()
         check_marks(flat, self.first_stage, self.uncertain)
         if self.maximises(model):

@@ -11,7 +11,7 @@ from ambigrid import Program, Support
 from ambigrid.arrays import Bools
 from ambigrid.errors import Faults, did_you_mean
 from ambigrid.program import FlatModel, assemble
-from ambigrid.program.assembly import entry_name
+from ambigrid.program.assembly import entry_name, entry_names
 from ambigrid.program.from_linopy import columns_of
 
 logger = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def split(
         if name not in support.factors and not fixed[columns_of(model, [name])].all():
             faults.add("is needed, since the model gives it no value of its own", f"uncertainty.{name}")
     plan, point = columns_of(model, first_stage), columns_of(model, list(support.factors))
-    names = [entry_name(model.columns, int(column)) for column in plan]
+    names = entry_names(model.columns, plan)
     for name in [name for name, count in Counter(names).items() if count > 1][:1]:
         faults.add(f"two first-stage variables are both written {name}; give them different labels")
     for column in np.flatnonzero(model.lower > model.upper)[:1]:

@@ -19,12 +19,11 @@ def call_in_file(file: Path, name: str, options: Mapping[str, Any]) -> Any:
         raise InputError(Fault(f"no such file: {file}", "recourse.file"))
     with _as_script(file):
         names = runpy.run_path(str(file))
-    functions = [key for key, value in names.items() if callable(value)]
-    if name not in functions:
-        cause = f"{file.name} has no function {name!r}{did_you_mean(name, functions)}"
-        raise InputError(Fault(cause, "recourse.function"))
-    _check_options(names[name], name, options)
-    with _as_script(file):
+        functions = [key for key, value in names.items() if callable(value)]
+        if name not in functions:
+            cause = f"{file.name} has no function {name!r}{did_you_mean(name, functions)}"
+            raise InputError(Fault(cause, "recourse.function"))
+        _check_options(names[name], name, options)
         return names[name](**options)
 
 
@@ -38,7 +37,7 @@ def _check_options(function: Callable[..., Any], name: str, options: Mapping[str
 
 @contextlib.contextmanager
 def _as_script(file: Path) -> Iterator[None]:
-    folder = str(file.resolve().parent)
+    folder, earlier = str(file.resolve().parent), set(sys.modules)
     sys.path.insert(0, folder)
     try:
         # Standard output may be promised to a result in JSON.
@@ -51,6 +50,21 @@ def _as_script(file: Path) -> Iterator[None]:
     finally:
         with contextlib.suppress(ValueError):
             sys.path.remove(folder)
+        _forget_neighbours(Path(folder), set(sys.modules) - earlier)
+
+
+def _forget_neighbours(folder: Path, imported: set[str]) -> None:
+    """Another study's `data.py` is another module, but Python would hand it this one."""
+
+    def is_neighbour(name: str) -> bool:
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        places = (spec.submodule_search_locations or [spec.origin]) if spec else []
+        return any(place and Path(place).parent == folder for place in places)
+
+    neighbours = {name for name in imported if "." not in name and is_neighbour(name)}
+    for name in imported:
+        if name.partition(".")[0] in neighbours:
+            sys.modules.pop(name, None)
 
 
 def _located(error: BaseException, file: Path) -> Fault:

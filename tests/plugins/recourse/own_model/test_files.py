@@ -42,8 +42,7 @@ def test_code_runs_only_when_allowed(study, command):
     assert study.with_name("model.py.ran").exists()
 
 
-def test_a_file_may_print_and_import_its_neighbours(study, monkeypatch):
-    monkeypatch.delitem(sys.modules, "warehouses", raising=False)
+def test_a_file_may_print_and_import_its_neighbours(study):
     study.with_name("model.py").rename(study.with_name("warehouses.py"))
     study.with_name("model.py").write_text(
         "from warehouses import build\nprint('hello')\nif __name__ == '__main__':\n    raise SystemExit"
@@ -73,3 +72,23 @@ def test_faults_in_the_file_are_told_with_their_line(study, code, message):
     outcome = ambigrid("solve", study, "--allow-code")
     assert outcome.exit_code == 2
     assert message in outcome.stderr
+
+
+@pytest.mark.parametrize("module", ["prices", "tables/prices"])
+def test_each_study_gets_its_own_neighbours(tmp_path, module):
+    for price in (3, 5):
+        folder = tmp_path / str(price)
+        (folder / "tables").mkdir(parents=True)
+        (folder / f"{module}.py").write_text(f"PRICE = {price}")
+        (folder / "model.py").write_text(
+            f"import pyomo.environ as pyo\nfrom {module.replace('/', '.')} import PRICE\n"
+            "def build():\n"
+            "    m = pyo.ConcreteModel()\n"
+            "    m.x = pyo.Var(['Paris, Texas'], bounds=(0, 2))\n"
+            "    m.cost = pyo.Objective(expr=PRICE * m.x['Paris, Texas'])\n"
+            "    return m"
+        )
+        study = folder / "study.toml"
+        study.write_text("recourse = { plugin = 'pyomo', file = 'model.py', first_stage = 'x' }")
+        result = ambigrid_json("evaluate", study, "--allow-code", "--build", "x[Paris, Texas]=2")
+        assert result["upper_bound"] == 2 * price

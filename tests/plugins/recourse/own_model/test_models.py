@@ -296,3 +296,24 @@ def test_a_plan_need_not_serve_an_end_that_the_mean_rules_out(ambiguity, sign, m
     model = changed(lambda m: m.met.set_value(m.x >= sign * m.d))
     known = {"d": Factor(*sorted([mean, 2 * mean]), mean, mean, mad=1)}
     assert optimum(model, "fva", known=known, ambiguity=ambiguity) == 2
+
+
+def test_a_row_in_tiny_units_still_holds():
+    assert optimum(changed(lambda m: m.met.set_value(1e-10 * m.x + 1e-10 * m.y >= 1e-10 * m.d))) == 10
+
+
+def test_numbers_that_a_solver_cannot_read_are_named(caplog):
+    ambigrid.validate(study_of(changed(row(lambda m: m.x + 1e-10 * m.y <= 9))))
+    assert "takes the coefficient 1e-10 of y in extra for zero" in caplog.text
+    with pytest.raises(InputError, match="constraint extra holds a number of size 1e"):
+        ambigrid.validate(study_of(changed(row(lambda m: m.y <= 1e16 * m.x))))
+    with pytest.raises(InputError, match="cost of y holds a number of size 1e"):
+        ambigrid.validate(study_of(changed(costing(lambda m: 1e25 * m.y))))
+
+
+def test_labels_are_spelt_plainly():
+    model = in_linopy()
+    model.add_variables(coords=[pd.Index([pd.Timestamp("2030-05-01")], name="day")], name="by_day")
+    model.add_variables(coords=[pd.Index([(1, "a")], name="pair", tupleize_cols=False)], name="by_pair")
+    stage = ambigrid.validate(study_of(model, first_stage=["by_day", "by_pair"])).first_stage
+    assert stage.names == ("by_day[2030-05-01 00:00:00]", "by_pair[1 a]")

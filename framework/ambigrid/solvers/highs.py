@@ -39,6 +39,7 @@ class HighsModel(LinearModel):
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 cause = f"HiGHS has no such option, or does not accept the value {value!r}"
                 raise InputError(Fault(cause, f"solve.solver_options.{name}"))
+        self._most_seconds: float = self._highs.getOptionValue("time_limit")[1]
 
     def solve(self, options: MipOptions | None = None) -> Solution:
         self._stop.check()
@@ -55,7 +56,7 @@ class HighsModel(LinearModel):
 
     def _run_lp(self, answers: Container[Status] = ()) -> Status:
         # The limit of a linear program counts the time of all earlier runs too.
-        self._configure(time_limit=self._highs.getRunTime() + self._stop.seconds_left)
+        self._configure(time_limit=self._highs.getRunTime() + self._seconds_allowed)
         status = self._run()
         if status not in _CONCLUSIVE and status not in answers:
             # A stale basis can fail, and presolve may not tell infeasible from unbounded: start afresh.
@@ -67,8 +68,8 @@ class HighsModel(LinearModel):
         return status
 
     def _solve_mip(self, options: MipOptions) -> Solution:
-        self._configure(
-            time_limit=self._stop.seconds_left,
+        self._configure(time_limit=self._seconds_allowed)
+        self._prefer(
             mip_rel_gap=options.gap,
             mip_abs_gap=options.absolute_gap,
             mip_feasibility_tolerance=1e-9 if options.strict else 1e-6,
@@ -105,7 +106,7 @@ class HighsModel(LinearModel):
         """On means HiGHS's own defaults."""
         wanted: dict[str, object] = {f"mip_heuristic_run_{name}": on for name in _HEURISTICS}
         wanted["mip_heuristic_effort"] = 0.05 if on else 0.0
-        self._configure(**{name: value for name, value in wanted.items() if name not in self._set_by_user})
+        self._prefer(**wanted)
 
     def _unbounded_or_infeasible(self) -> Status:
         """Presolve may not know which. Without costs, only infeasibility remains."""
@@ -127,6 +128,13 @@ class HighsModel(LinearModel):
             raise Stopped
         error = {Status.kInfeasible: Infeasible, Status.kUnbounded: Unbounded}.get(status, SolverError)
         raise error(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
+
+    @property
+    def _seconds_allowed(self) -> float:
+        return min(self._most_seconds, self._stop.seconds_left)
+
+    def _prefer(self, **options: object) -> None:
+        self._configure(**{name: value for name, value in options.items() if name not in self._set_by_user})
 
     def _configure(self, **options: object) -> None:
         for name, value in options.items():

@@ -70,3 +70,17 @@ def test_an_exception_in_a_listener_is_not_swallowed():
         knapsack(Solver(options={"presolve": "off"}))[0].solve(
             MipOptions(on_solution=fail, start=(np.arange(3), np.zeros(3)))
         )
+
+
+def test_a_study_s_options_win_over_the_run_s():
+    def search(**options):
+        model = Solver(options={"presolve": "off", **options}).model()
+        random = np.random.default_rng(0)
+        columns = model.add_columns(12, -random.uniform(1, 2, 12), upper=1, integer=True)
+        model.add_rows([(random.uniform(1, 2, (3, 12)), columns)], upper=7)
+        return model.solve(MipOptions(gap=0.9, start=(columns, np.eye(12)[0])))
+
+    loose, tight = search(), search(mip_rel_gap=0.0)
+    assert loose.bound < loose.objective - 0.01 and tight.bound == pytest.approx(tight.objective)
+    with pytest.raises(Stopped):
+        search(time_limit=0.0)

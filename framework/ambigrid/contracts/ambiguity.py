@@ -13,7 +13,7 @@ from ambigrid.contracts import reference
 from ambigrid.contracts.rules import Breach, NotApplicable, exceeds, left_out, shown, trying
 from ambigrid.engine.ambiguity import Ambiguity
 from ambigrid.errors import InputError
-from ambigrid.interfaces.ambiguity import AmbiguitySet, Cell, Form
+from ambigrid.interfaces.ambiguity import AmbiguitySet, Atom, Cell, Form
 from ambigrid.interfaces.plugin import Specimen
 from ambigrid.uncertainty import Factor, Uncertainty
 
@@ -63,6 +63,16 @@ class Subject:
                 raise Breach(
                     f"cell {index} has the levels {cell.levels.tolist()}",
                     "give a list of finite points, each known.size long, such as [known.support_min, ...]",
+                )
+            if not isinstance(cell.features(cell.levels[0]), Mapping):
+                raise Breach(f"the features of cell {index} have no names", 'return them as {"mean": point}')
+        if not (isinstance(form.start, Mapping) and all(isinstance(atom, Atom) for atom in form.start)):
+            raise Breach("the start is no distribution", "write it as {Atom(point): probability}")
+        for name, ends in form.bounds.items():
+            if len(ends) != 2 or any(np.isnan(np.asarray(end, dtype=float)).any() for end in ends):
+                raise Breach(
+                    f"the feature {name!r} has the bounds {ends}",
+                    "give (least, greatest), with -np.inf or np.inf for no limit",
                 )
         if sum(math.prod(map(len, reference.axes(cell, _BETWEEN))) for cell in form.cells) > _MOST_POINTS:
             raise InputError(f"the finer grid would have more than {_MOST_POINTS:,} points")

@@ -15,9 +15,14 @@ _DECORATE = "decorate the class with @attrs.frozen, and declare each option as a
 
 def options_are_fields(kind: type[Plugin]) -> None:
     """The options are typed fields of a frozen attrs class, so that a study file can set them."""
-    fields = [field for field in attrs.fields(kind) if field.init] if attrs.has(kind) else []
+    every = attrs.fields(kind) if attrs.has(kind) else ()
+    fields = [field for field in every if field.init]
     if stray := inspect.signature(kind).parameters.keys() - {field.alias for field in fields}:
         raise Breach(f"a study file cannot set {', '.join(sorted(stray))}", _DECORATE)
+    if plain := _annotated(kind) - {field.name for field in every}:
+        raise Breach(
+            f"a study file cannot set {', '.join(sorted(plain))}", f"{_DECORATE}; mark a constant as ClassVar"
+        )
     if fields and kind.__setattr__ is not Specimen.__setattr__:
         raise Breach("the options can be changed during a run, though scenarios share them", _DECORATE)
     wrapped = kind.section == "ambiguity" and kind is not Cvar
@@ -26,6 +31,13 @@ def options_are_fields(kind: type[Plugin]) -> None:
             raise Breach(f"the key {field.alias!r} means something else in a study", "rename the option")
         if field.type is None:
             raise Breach(f"the option {field.alias!r} has no type to check a study's value by", _DECORATE)
+
+
+def _annotated(kind: type[Plugin]) -> set[str]:
+    """What the author meant as options, whether or not attrs got to see them."""
+    hints = [pair for base in kind.__mro__ for pair in inspect.get_annotations(base).items()]
+    constants = {name for name, hint in hints if "ClassVar" in str(hint)}
+    return {name for name, _ in hints if not name.startswith("_")} - constants
 
 
 def has_a_specimen(kind: type[Plugin]) -> None:

@@ -75,6 +75,18 @@ BROKEN = {
         lambda known: with_feature(known, lambda d: d * np.where(known.mad > 0, 1, np.nan), (-9, 9)),
         *("form_is_additive", "a support of no width", "width of zero"),
     ),
+    "None for no limit": (
+        lambda known: with_feature(known, np.abs, (None, 9)),
+        *("form_is_additive", "'more' has the bounds (None, 9)", "np.inf"),
+    ),
+    "bare points as the start": (
+        changed(start=lambda known: {tuple(known.mean_middle): 1.0}),
+        *("start_is_a_member", "no distribution", "Atom(point)"),
+    ),
+    "features without names": (
+        changed(cells=lambda known: [Cell(three_levels(known), lambda x: x)]),
+        *("form_is_additive", "have no names", '{"mean": point}'),
+    ),
     "feature without bounds": (
         changed(bounds=lambda known: {"more": (0, 1)}),
         *("form_is_additive", "'mean' has no bounds", "Form.bounds"),

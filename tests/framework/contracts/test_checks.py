@@ -25,6 +25,10 @@ class ByHand(First):
         super().__init__(count)
 
 
+class Undecorated(First):
+    share: float = 0.5
+
+
 @attrs.define
 class Changeable(ScenarioSelector):
     name = "changeable"
@@ -51,7 +55,12 @@ class Crashes(First):
 
 @pytest.mark.parametrize(
     ("kind", "seen"),
-    [(ByHand, "cannot set colour"), (Changeable, "can be changed"), (Untyped, "has no type")],
+    [
+        (ByHand, "cannot set colour"),
+        (Undecorated, "cannot set share"),
+        (Changeable, "can be changed"),
+        (Untyped, "has no type"),
+    ],
 )
 def test_options_must_be_typed_frozen_fields(kind, seen):
     assert_fails(kind, "options_are_fields", seen, "@attrs.frozen")

@@ -4,6 +4,7 @@
 the numerical libraries.
 """
 
+import importlib
 import logging
 from typing import Any
 
@@ -20,4 +21,6 @@ def __getattr__(name: str) -> Any:
         from importlib.metadata import version
 
         return version("ambigrid")
+    if name in ("contracts", "events", "toolkit"):
+        return importlib.import_module(f"{__name__}.{name}")
     return _load(name)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ambigrid.events import Listener
 from ambigrid.program import Plan
-from ambigrid.results import Result
+from ambigrid.results import Result, plan_of
 from ambigrid.run.running import Request, checked_job, run
 from ambigrid.solvers import Stop
 from ambigrid.study.compiling import CompiledStudy, compile_study
@@ -15,7 +15,7 @@ from ambigrid.study.model import Study
 def solve(
     study: Study | CompiledStudy,
     *,
-    start: Plan | Iterable[Plan] = (),
+    start: Plan | Result | Iterable[Plan | Result] = (),
     out: str | Path | None = None,
     resume: bool = False,
     workers: int | None = None,
@@ -25,12 +25,12 @@ def solve(
 ) -> Result:
     """Find a plan and prove its gap. At a limit, at Ctrl-C or at `stop.request()`, return what is proven.
 
-    `start` is a plan, or several, to begin from. `out` is a folder for the checkpoint and the result, and
-    `resume` goes on from it. The run uses `workers` cores here, and the cluster of the Dask `scheduler` for
-    the work on each scenario. `on_event` is called from the run's own threads, one call at a time.
+    `start` is a plan or a result, or several, to begin from. `out` is a folder for the checkpoint and the
+    result, and `resume` goes on from it. The run uses `workers` cores here, and the cluster of the Dask
+    `scheduler` for the work on each scenario. `on_event` is called from the run's own threads, one at a time.
     """
     request = Request(
-        starts=(start,) if isinstance(start, Mapping) else tuple(start),
+        starts=tuple(map(plan_of, [start] if isinstance(start, Mapping | Result) else start)),
         out=out,
         resume=resume,
         workers=workers,
@@ -43,7 +43,7 @@ def solve(
 
 def evaluate(
     study: Study | CompiledStudy,
-    plan: Plan,
+    plan: Plan | Result,
     *,
     out: str | Path | None = None,
     resume: bool = False,
@@ -52,9 +52,9 @@ def evaluate(
     stop: Stop | None = None,
     on_event: Listener | None = None,
 ) -> Result:
-    """Bound the total cost of a given plan. The options are those of `solve`."""
+    """Bound the total cost of a given plan, or of a result's. The options are those of `solve`."""
     request = Request(
-        plan=dict(plan),
+        plan=dict(plan_of(plan)),
         out=out,
         resume=resume,
         workers=workers,

@@ -12,7 +12,7 @@ from ambigrid.engine.grid import Grid
 from ambigrid.engine.pricing import Findings, generate_columns
 from ambigrid.interfaces.plugin import Specimen
 from ambigrid.interfaces.recourse import Diagram, Edge, Node
-from ambigrid.program import FirstStage, Periods, Shortfall, compile_linopy
+from ambigrid.program import FirstStage, Operation, Periods, Plan, Shortfall, compile_linopy
 from ambigrid.solvers import Stopped
 
 __all__ = [
@@ -25,7 +25,9 @@ __all__ = [
     "InfeasiblePoint",
     "InnerLoop",
     "Node",
+    "Operation",
     "Periods",
+    "Plan",
     "Prices",
     "ScenarioBounds",
     "Shortfall",

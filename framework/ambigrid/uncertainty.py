@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -23,6 +23,11 @@ LARGEST = 1e12
 RANGES = (("support_min", "support_max"), ("mean_min", "mean_max"))
 
 
+def _by_line(samples: Any) -> Any:
+    """A data frame would list its column labels, not its days."""
+    return np.asarray(samples) if hasattr(samples, "__array__") else samples
+
+
 @attrs.frozen
 class Factor:
     """Facts about one factor, a value per period. A single number stands for all periods."""
@@ -33,7 +38,7 @@ class Factor:
     mean_max: PerPeriod | None = None
     mad: PerPeriod | None = None
     #: Observed days. Day k of every factor is the same day.
-    samples: tuple[PerPeriod, ...] | None = None
+    samples: tuple[PerPeriod, ...] | None = attrs.field(default=None, converter=_by_line)
 
 
 @attrs.frozen(eq=False)

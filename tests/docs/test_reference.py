@@ -31,7 +31,7 @@ def call(name, value):
     return f"{name}({', '.join(inspect.signature(value).parameters)})" if inspect.isfunction(value) else name
 
 
-@pytest.mark.parametrize("name", ["ambigrid", "ambigrid.toolkit", "ambigrid.contracts"])
+@pytest.mark.parametrize("name", ["ambigrid", "ambigrid.toolkit", "ambigrid.events", "ambigrid.contracts"])
 def test_api_lists_every_public_name_and_no_other(name):
     module = importlib.import_module(name)
     listed = [span for row in rows("api.md", f"`{name}`") for span in spans(row[0])]

@@ -73,7 +73,7 @@ def with_overrides(document: Document, overrides: Iterable[tuple[str, Any]], reg
             table = _descend(document, parents)
             if last == "plugin" and parents and parents[-1] in DEFAULTS:
                 _discard_foreign_options(document, table, parents[-1], value, registry)
-            table[last] = str(value) if isinstance(value, Path) else value
+            table[last] = _as_toml(value)
             if (
                 len(parents) == 1
                 and not isinstance(value, Mapping)
@@ -97,6 +97,16 @@ def merged(base: Mapping[str, Any], own: Mapping[str, Any]) -> Document:
     """A scenario's keys over the study's. A table of named things keeps the names that it does not give."""
     both = {key for key in own if isinstance(own[key], Mapping) and isinstance(base.get(key), Mapping)}
     return {**base, **own, **{key: {**base[key], **own[key]} for key in both}}
+
+
+def _as_toml(value: Any) -> Any:
+    """A value from Python as the file would hold it: NumPy's numbers, arrays, tuples and paths are plain."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
 
 
 def _is_shadowed(document: Document, section: str, key: str) -> bool:

@@ -1,8 +1,9 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
+from attrs.validators import deep_iterable, deep_mapping, optional
 
 from ambigrid.history import History
 from ambigrid.interfaces.ambiguity import AmbiguitySet
@@ -12,6 +13,21 @@ from ambigrid.interfaces.selector import ScenarioSelector
 from ambigrid.interfaces.strategy import MasterStrategy
 from ambigrid.study.settings import Settings
 from ambigrid.uncertainty import LARGEST, Factor
+
+
+def _a(kind: type) -> Callable[[object, Any, Any], None]:
+    """A slip here would otherwise show deep in a run, as a missing attribute."""
+
+    def check(_: object, field: Any, value: object) -> None:
+        if not isinstance(value, kind):
+            hint = f"; call it, as in {value.__name__}()" if isinstance(value, type) else ""
+            raise TypeError(f"{field.name} takes an instance of {kind.__name__}, not {value!r:.60}{hint}")
+
+    return check
+
+
+def _all(scenarios: Iterable["Scenario"]) -> tuple["Scenario", ...]:
+    return tuple(scenarios)
 
 
 def _usable_weight(_: object, field: "attrs.Attribute[float]", weight: float) -> None:
@@ -26,13 +42,13 @@ class Scenario:
     """One long-term future. With no uncertainty and no history it is certain."""
 
     name: str = attrs.field(validator=attrs.validators.min_len(1))
-    weight: float = attrs.field(default=1.0, validator=_usable_weight)
-    uncertainty: Mapping[str, Factor] = attrs.field(factory=dict)
+    weight: float = attrs.field(default=1.0, converter=float, validator=_usable_weight)
+    uncertainty: Mapping[str, Factor] = attrs.field(factory=dict, validator=deep_mapping(_a(str), _a(Factor)))
     #: A time series from which to derive the facts that `uncertainty` does not give.
-    history: History | None = None
+    history: History | None = attrs.field(default=None, validator=optional(_a(History)))
     #: These two replace the study's.
-    recourse: RecourseModel | None = None
-    ambiguity: AmbiguitySet | None = None
+    recourse: RecourseModel | None = attrs.field(default=None, validator=optional(_a(RecourseModel)))
+    ambiguity: AmbiguitySet | None = attrs.field(default=None, validator=optional(_a(AmbiguitySet)))
 
 
 @attrs.frozen
@@ -48,12 +64,14 @@ class Origin:
 class Study:
     """A whole planning problem. A plugin left as None is the default one."""
 
-    recourse: RecourseModel
-    scenarios: Sequence[Scenario] = (Scenario("base"),)
-    ambiguity: AmbiguitySet | None = None
-    strategy: MasterStrategy | None = None
-    oracle: Oracle | None = None
-    selector: ScenarioSelector | None = None
-    settings: Settings = attrs.field(factory=Settings)
+    recourse: RecourseModel = attrs.field(validator=_a(RecourseModel))
+    scenarios: Sequence[Scenario] = attrs.field(
+        default=(Scenario("base"),), converter=_all, validator=deep_iterable(_a(Scenario))
+    )
+    ambiguity: AmbiguitySet | None = attrs.field(default=None, validator=optional(_a(AmbiguitySet)))
+    strategy: MasterStrategy | None = attrs.field(default=None, validator=optional(_a(MasterStrategy)))
+    oracle: Oracle | None = attrs.field(default=None, validator=optional(_a(Oracle)))
+    selector: ScenarioSelector | None = attrs.field(default=None, validator=optional(_a(ScenarioSelector)))
+    settings: Settings = attrs.field(factory=Settings, validator=_a(Settings))
     name: str = "Study"
     origin: Origin | None = None

@@ -6,7 +6,7 @@ import math
 import re
 import types
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any, Literal
 
@@ -67,7 +67,7 @@ def _converter(folder: Path) -> cattrs.Converter:
     converter.register_structure_hook(Path, lambda value, _: folder / _path(value))
     converter.register_structure_hook_func(_is_choice, _choice)
     for test, shape, factory in (
-        (_is_list, list | tuple, cattrs.cols.homogenous_tuple_structure_factory),
+        (_is_list, list | tuple, _list_hook),
         (_is_table, Mapping, cattrs.cols.mapping_structure_factory),
         (attrs.has, Mapping, _checked_class),
     ):
@@ -78,7 +78,15 @@ def _converter(folder: Path) -> cattrs.Converter:
 
 def _is_list(kind: Any) -> bool:
     origin = typing.get_origin(kind)
-    return isinstance(origin, type) and issubclass(origin, typing.Sequence)
+    return isinstance(origin, type) and issubclass(origin, Sequence | Set)
+
+
+def _list_hook(kind: Any, converter: cattrs.Converter) -> Hook:
+    origin, items = typing.get_origin(kind), typing.get_args(kind)
+    if origin is tuple and ... not in items and len(set(items)) > 1:
+        return lambda value, _: tuple(map(converter.structure, value, items))
+    hook: Hook = cattrs.cols.homogenous_tuple_structure_factory(kind, converter)
+    return (lambda value, _: frozenset(hook(value, kind))) if issubclass(origin, Set) else hook
 
 
 def _is_table(kind: Any) -> bool:

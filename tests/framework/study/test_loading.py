@@ -2,9 +2,11 @@ import logging
 import shutil
 
 import attrs
+import numpy as np
 import pytest
 
 import ambigrid
+from ambigrid.study.options import read_options
 from support.cli import ambigrid as run
 
 
@@ -166,3 +168,22 @@ def test_swapping_a_plugin_leaves_the_old_one_s_options_behind(edited):
 )
 def test_a_bad_override_is_refused(edited, override):
     assert run("validate", edited(), "--set", override).exit_code == 2
+
+
+def test_overrides_from_python_may_be_numpy_s(edited):
+    plain = {"solve.gap": 0.5, "selector.m": 2, "recourse.load_profile": [1, 1, 1]}
+    given = {"solve.gap": np.float64(0.5), "selector.m": np.int64(2), "recourse.load_profile": np.ones(3)}
+    first, second = (attrs.evolve(ambigrid.load_study(edited(), o), origin=None) for o in (plain, given))
+    assert first == second
+
+
+def test_options_keep_the_types_that_their_plugin_declares(tmp_path):
+    @attrs.frozen
+    class Options:
+        pair: tuple[str, int]
+        names: frozenset[str] = frozenset()
+
+    read = read_options(Options, {"pair": ["a", 2], "names": ["ab"]}, "", tmp_path)
+    assert read == Options(("a", 2), frozenset({"ab"}))
+    with pytest.raises(ambigrid.InputError, match="names: must be a list"):
+        read_options(Options, {"pair": ["a", 2], "names": "ab"}, "", tmp_path)

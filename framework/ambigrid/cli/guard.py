@@ -12,7 +12,7 @@ from typing import ParamSpec
 
 import typer
 
-from ambigrid.cli.terminal import say
+from ambigrid.cli.terminal import only_json, say
 from ambigrid.errors import AmbigridError, Fault, InputError
 from ambigrid.run.background import background_is_busy
 from ambigrid.run.signals import signals_interrupt
@@ -45,8 +45,9 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
         handler = _Warnings()
         logging.getLogger().addHandler(handler)
+        output = only_json() if kwargs.get("as_json") else contextlib.nullcontext()
         try:
-            with signals_interrupt(), _paths_as_input():
+            with signals_interrupt(), _paths_as_input(), output:
                 command(*args, **kwargs)
         except InputError as error:
             for fault in error.faults[:_MOST_FAULTS]:

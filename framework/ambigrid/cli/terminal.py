@@ -1,8 +1,12 @@
 """Printing, such that users' text is never read as markup or as a terminal's control codes."""
 
+import contextlib
 import json
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -10,9 +14,10 @@ from rich.table import Table
 
 from ambigrid.wording import money, percent, plain
 
-__all__ = ["console", "money", "percent", "plain", "say", "show", "show_json", "table"]
+__all__ = ["console", "money", "only_json", "percent", "plain", "say", "show", "show_json", "table"]
 
 _PIPE_WIDTH = 240
+_JSON_STREAM: ContextVar[TextIO] = ContextVar("json_stream")
 
 
 def console(stderr: bool = False) -> Console:
@@ -32,7 +37,24 @@ def show(text: str = "", style: str = "") -> None:
 
 
 def show_json(document: object) -> None:
-    sys.stdout.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+    stream = _JSON_STREAM.get(sys.stdout)
+    stream.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+    stream.flush()
+
+
+@contextlib.contextmanager
+def only_json() -> Iterator[None]:
+    """Keeps standard output for `show_json`. What plugins and solvers print goes to standard error."""
+    with contextlib.ExitStack() as undo:
+        stream = sys.stdout
+        if stream is sys.__stdout__:
+            # Solvers and child processes write to the descriptor itself.
+            stream = undo.enter_context(os.fdopen(os.dup(1), "w"))
+            os.dup2(2, 1)
+            undo.callback(os.dup2, stream.fileno(), 1)
+        undo.callback(_JSON_STREAM.reset, _JSON_STREAM.set(stream))
+        undo.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
 
 
 def table(headings: Sequence[str], lines: Iterable[Sequence[object]], left: Sequence[int] = (0,)) -> Table:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 import ambigrid
 from ambigrid.cli import main
+from ambigrid.cli.terminal import only_json, show_json
 from ambigrid_plugins.recourse import DcOpf
 from support.cli import ambigrid as run
 from support.cli import ambigrid_json
@@ -50,6 +52,25 @@ def test_a_result_has_labelled_views(solved):
     )
     assert 70 - 1e-6 <= (worst.probability * worst.point).sum("day").sel(factor="wind", period=1) <= 90 + 1e-6
     assert result.iteration_table().upper_bound.iloc[-1] == result.upper_bound
+
+
+def test_a_result_serves_as_a_plan_in_python(solved):
+    result, study = ambigrid.Result.read(solved[0] / "out"), ambigrid.load_study(solved[0] / "study.toml")
+    assert ambigrid.evaluate(study, result).plan == result.plan
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(solved, monkeypatch):
+    monkeypatch.setattr(DcOpf, "facts", lambda _: print("debugging") or {})
+    assert ambigrid_json("validate", solved[0] / "study.toml")["status"] == "valid"
+
+
+def test_what_a_solver_prints_stays_out_of_the_json(capfd, monkeypatch):
+    monkeypatch.setattr(sys, "__stdout__", sys.stdout)
+    with only_json():
+        os.write(1, b"a log")
+        show_json({})
+    os.write(1, b"later")
+    assert capfd.readouterr() == ("{}\nlater", "a log")
 
 
 def test_a_plan_is_given_by_name_or_by_file(solved):

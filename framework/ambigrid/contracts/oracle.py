@@ -57,14 +57,14 @@ class Subject:
                 except InputError as error:
                     self.refusals.append(f"{case.title} ({error})")
                 else:
-                    exchanges += self._ask(case, case.scenarios[0])
+                    exchanges += self._ask(case, case.scenarios[0], every_point=not exchanges)
         if not exchanges:
             raise Breach(
                 f"the oracle refuses {'; '.join(self.refusals)}", "let `check` accept small scenarios"
             )
         return exchanges
 
-    def _ask(self, case: Case, scenario: Subproblem) -> Iterator[_Exchange]:
+    def _ask(self, case: Case, scenario: Subproblem, every_point: bool) -> Iterator[_Exchange]:
         """One search serves all queries, and the first plan comes back, so that a stale model shows."""
         search = Workbench(scenario, self._oracle, Solver(stop=Stop(_SECONDS))).search
         random = np.random.default_rng(0)
@@ -72,7 +72,11 @@ class Subject:
             for cell, table in zip(scenario.ambiguity.form.cells, scenario.ambiguity.cells, strict=True):
                 points = reference.cell_points(cell)
                 costs = cell.cost_weight * reference.costs(scenario.program, plan, points)
-                for penalty in _penalties(cell.levels, points, costs, random):
+                penalties = _penalties(cell.levels, points, costs, random)
+                if every_point and not turn and np.isfinite(costs).all():
+                    # Each point is made the best once, so that none can be overlooked.
+                    penalties += [(cell.levels != point) * (2 * np.ptp(costs) + 1) for point in points]
+                for penalty in penalties:
                     query = Query(plan, table.grid, cell.cost_weight, penalty, 1e-3 if turn < 2 else 500.0)
                     levels = (points[:, None] == cell.levels).argmax(axis=1)
                     values = costs - np.take_along_axis(penalty, levels, axis=0).sum(axis=1)

@@ -40,6 +40,13 @@ def unconditioned(query, first):
     return attrs.evolve(query.grid, conditions=attrs.evolve(conditions, base=conditions.base - 99))
 
 
+def without_one_corner(query, search, first):
+    answer = search(query)
+    if answer.point.tolist() == [30, 150, 140] and len(query.penalty) == 2:
+        return search(attrs.evolve(query, penalty=query.penalty + np.array([[1e6, 0, 0], [0, 0, 0]])))
+    return answer
+
+
 class TopCorner(Oracle):
     name = "top-corner"
 
@@ -61,6 +68,7 @@ class Refuses(TopCorner):
 
 BROKEN = {
     "heuristic called proven": (TopCorner(), "bound_is_proven", "but the point", "proven=False"),
+    "a corner overlooked": (twisted(without_one_corner), "bound_is_proven", "[30, 150, 140]", "whole grid"),
     "no cost weight": (
         asked(cost_weight=lambda q, _: 1.0),
         "bound_is_proven",

@@ -120,7 +120,7 @@ class Uncertainty:
 def _usual_length(factor: Factor) -> int:
     values = [*attrs.astuple(factor, recurse=False)[:-1], *(() if factor.samples is None else factor.samples)]
     lengths = Counter(np.size(value) for value in values if value is not None and np.ndim(value))
-    return lengths.most_common(1)[0][0] if lengths else 1
+    return max(lengths, key=lambda length: (lengths[length], length), default=1)
 
 
 def _checked(name: str, factor: Factor, size: int, faults: Faults, label: str) -> dict[str, Floats]:

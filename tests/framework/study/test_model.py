@@ -31,3 +31,8 @@ def test_a_weight_from_numpy_can_be_written_as_json():
 def test_a_value_of_the_wrong_kind_is_named(examples, slip, message):
     with pytest.raises(TypeError, match=message):
         attrs.evolve(ambigrid.load_study(examples / "starter/study.toml"), **slip)
+
+
+def test_without_a_model_the_shorter_of_two_lists_is_blamed():
+    with pytest.raises(ambigrid.InputError, match="support_min: has the wrong length"):
+        Uncertainty.of({"demand": Factor((1,), (4, 5))}, {})

@@ -19,7 +19,7 @@ def show_simulation(simulation: Simulation) -> None:
     energy = money_like(o.energy_not_served for o in results)
     show(f"Investment: {money(simulation.investment_cost)}", "bold")
     _table(
-        "Cost of a day",
+        "Simulated cost",
         ("Scenario", "Distribution", "Days", "Operating", "95% interval", "Total", f"CVaR {level:g}"),
         (
             (

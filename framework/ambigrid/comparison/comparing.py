@@ -38,7 +38,7 @@ _DISTRIBUTIONS = ("normal:0.95", "beta:4.5", "normal:0.90", "beta:1.5")
 
 
 def compare(
-    study: Study,
+    study: Study | CompiledStudy,
     sampling: Sampling | None = None,
     *,
     add: Mapping[str, Change] | None = None,
@@ -56,7 +56,8 @@ def compare(
     `pareto` adds runs with that many weights from 0 to 1. All plans are simulated in `study` itself, on the
     same days. The options from `out` on are those of `solve`.
     """
-    began, stop, compiled = time.monotonic(), Stop(within=stop), validate(study)
+    began, stop = time.monotonic(), Stop(within=stop)
+    compiled = study if isinstance(study, CompiledStudy) else validate(study)
     sampling = with_default(sampling, compiled, *_DISTRIBUTIONS)
     work = _Work(
         compiled, Simulator(compiled, sampling, any_plan=True), *variants_of(compiled, add or {}, pareto)

@@ -15,6 +15,7 @@ from ambigrid.pools import Shared, Site
 from ambigrid.program import Plan
 from ambigrid.results import Bounds, Result, structured
 from ambigrid.simulation.days import worst_points
+from ambigrid.simulation.progress import Advanced
 from ambigrid.simulation.simulator import Crew
 from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.study.compiling import CompiledStudy
@@ -25,6 +26,7 @@ _SHARPER = 10
 _LEAST_SECONDS = 5.0
 #: A relative difference below this is a solver's noise.
 _NOISE = 1e-7
+_WORK = "Trying each other's plans"
 
 
 def exchange_plans(
@@ -42,10 +44,14 @@ def exchange_plans(
             yield label, structured(entry.value, Result)
         else:
             calls[label] = Shared(studies[label].portable()), found, rivals
+    if not calls or crew.pool.stop.reason:
+        return
+    crew.tell(Advanced(_WORK, "runs", 0, len(calls)))
     with contextlib.suppress(Stopped):
-        for label, best in crew.pool.run(_best_of, calls):
+        for done, (label, best) in enumerate(crew.pool.run(_best_of, calls), start=1):
             if journal and not crew.pool.stop.reason:
                 journal.put(keys[label], best.to_dict())
+            crew.tell(Advanced(_WORK, "runs", done, len(calls)))
             yield label, best
 
 

@@ -18,7 +18,7 @@ from ambigrid.results import Result, plan_of
 from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.days import worst_points
-from ambigrid.simulation.progress import Advanced, announcer
+from ambigrid.simulation.progress import Advanced, announcer, under_way
 from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.stored import publish, require_same_study
 from ambigrid.study.compiling import CompiledStudy, compile_study
@@ -42,14 +42,17 @@ def explain(
     also evaluates the plan without each part. At a stop, what is finished is returned.
     """
     compiled, stop = study if isinstance(study, CompiledStudy) else compile_study(study), Stop(within=stop)
-    built = plan_of(plan)
+    built, tell = plan_of(plan), announcer(on_event)
     compiled.first_stage.vector(built)
     with stop_on_signals(stop), open_folder(out, "explain") as folder:
         if folder:
             require_same_study(folder.path, record_of(compiled, "explain"))
         if not (isinstance(plan, Result) and plan.run.get("digests") == compiled.digests()):
-            plan = evaluate(compiled, built, workers=workers, stop=stop)
-        explanation = _Explainer(compiled, plan, stop, workers).run(bounds, announcer(on_event))
+            with under_way(tell, "Finding the worst days", "plans"):
+                plan = evaluate(compiled, built, workers=workers, stop=stop)
+            # A stop before the evaluation has begun leaves it without the plan.
+            plan = plan if plan.plan is not None else attrs.evolve(plan, plan=dict(built))
+        explanation = _Explainer(compiled, plan, stop, workers).run(bounds, tell)
         if folder:
             tables = {
                 "omissions.csv": explanation.omission_table(),

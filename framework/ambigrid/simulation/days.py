@@ -64,6 +64,12 @@ class Days:
         points: Floats = low + (high - low) * shares
         return points if family == "normal" else np.clip(points, low, high)
 
+    def fingerprint(self, index: int) -> bytes:
+        """Changes whenever the batch does, for a given distribution."""
+        # A Beta day follows from the uniform one, which is far quicker to draw.
+        days = attrs.evolve(self, distribution="uniform") if self.family == "beta" else self
+        return days.batch(index).tobytes()
+
     def _pick(self, uniforms: Floats) -> list[int]:
         """Ordered by cost, so that two plans' dear days fall together and their difference is sharp."""
         order = np.argsort([day.cost for day in self.worst], kind="stable")

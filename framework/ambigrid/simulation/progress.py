@@ -1,4 +1,5 @@
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 
 import attrs
 
@@ -14,6 +15,14 @@ class Advanced(Event):
     unit: str
     done: int
     total: int
+
+
+@contextlib.contextmanager
+def under_way(tell: Listener, work: str, unit: str) -> Iterator[None]:
+    """Announce work that is done in one piece."""
+    tell(Advanced(work, unit, 0, 1))
+    yield
+    tell(Advanced(work, unit, 1, 1))
 
 
 def announcer(on_event: Listener | None) -> Callable[[Event], None]:

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ambigrid.errors import Faults, InputError, did_you_mean
 
@@ -41,9 +42,9 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(name).strip() for name in ([given] if isinstance(given, str) else given)))
 
 
-def _whole(number: Any) -> Any:
-    """JSON cannot hold numpy's integers."""
-    return int(number) if isinstance(number, Integral) else number
+def _plain(number: Any) -> Any:
+    """JSON cannot hold numpy's numbers."""
+    return number.item() if isinstance(number, np.generic) else number
 
 
 @attrs.frozen
@@ -53,15 +54,15 @@ class Sampling:
     #: Of normal:q, beta:a, uniform, samples and worst-case. None given means the command's default.
     distributions: tuple[str, ...] = attrs.field(default=(), converter=_names)
     #: For each scenario and distribution. `samples` replays each of its days once instead.
-    days: int = attrs.field(default=5000, converter=_whole)
-    seed: int = attrs.field(default=0, converter=_whole)
+    days: int = attrs.field(default=5000, converter=_plain)
+    seed: int = attrs.field(default=0, converter=_plain)
     #: Of the Gaussian copula: between consecutive periods of a factor, and between factors in a period.
-    correlation: float = 0.0
-    factor_correlation: float = 0.0
+    correlation: float = attrs.field(default=0.0, converter=_plain)
+    factor_correlation: float = attrs.field(default=0.0, converter=_plain)
     #: A day is unreliable if it leaves more than this share of an average day's demand unserved.
-    shed_threshold: float = 0.005
+    shed_threshold: float = attrs.field(default=0.005, converter=_plain)
     #: CVaR is the mean cost of the days above this quantile.
-    cvar_level: float = 0.95
+    cvar_level: float = attrs.field(default=0.95, converter=_plain)
 
     def __attrs_post_init__(self) -> None:
         faults = Faults()

@@ -69,7 +69,10 @@ def simulate(
             daily=days,
         )
         if folder:
-            tables = {"simulation.csv": simulation.table(), "simulation_days.csv": simulation.day_table()}
+            tables = {"simulation.csv": simulation.table()}
+            # A line for each day can take longer than a signal allows.
+            if simulation.status == "done":
+                tables["simulation_days.csv"] = simulation.day_table()
             publish(folder, simulation, {name: csv_text(table) for name, table in tables.items()})
     return simulation
 

@@ -22,7 +22,7 @@ from ambigrid.results import Result, structured
 from ambigrid.simulation.days import Days, average_point
 from ambigrid.simulation.operating import operate_days
 from ambigrid.simulation.outcome import Daily, Outcome
-from ambigrid.simulation.progress import Advanced
+from ambigrid.simulation.progress import Advanced, under_way
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.solvers import Solver, Stopped
 from ambigrid.study.compiling import CompiledStudy
@@ -148,9 +148,9 @@ class Simulator:
         if entry := crew.journal and crew.journal.get(key):
             return structured(entry.value, Result)
         stop.check()
-        result = evaluate(
-            self._compiled, self._compiled.first_stage.plan(plan), workers=crew.workers, stop=stop
-        )
+        with under_way(crew.tell, "Finding the worst days", "plans"):
+            built = self._compiled.first_stage.plan(plan)
+            result = evaluate(self._compiled, built, workers=crew.workers, stop=stop)
         stop.check()
         if result.status != "optimal":
             logger.warning(
@@ -171,7 +171,7 @@ class Simulator:
         journal, settings, left = crew.journal, self._compiled.study.settings, []
 
         def key(plan: int, case: Case, index: int) -> str:
-            content = plans[plan].tobytes() + sources[plan][case].batch(index).tobytes()
+            content = plans[plan].tobytes() + sources[plan][case].fingerprint(index)
             return (
                 f"days {case} {index} {sources[plan][case].size(index)} {hashlib.sha256(content).hexdigest()}"
             )

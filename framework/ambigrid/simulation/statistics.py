@@ -1,5 +1,6 @@
 """Estimates from independent days, each with its 95% interval. An end that the days cannot give is None."""
 
+import bisect
 import math
 from typing import TypeAlias
 
@@ -45,8 +46,10 @@ def share_difference(events: Bools, others: Bools) -> Estimate:
 def quantile(ordered: Floats, level: float) -> Estimate:
     """With the interval between two order statistics, which holds for any distribution."""
     count = len(ordered)
-    at_most = special.bdtr(np.arange(count + 1), count, level)
-    low, high = np.searchsorted(at_most, [_TAIL, 1 - _TAIL])
+    low, high = (
+        bisect.bisect_left(range(count + 1), mass, key=lambda rank: special.bdtr(rank, count, level))
+        for mass in (_TAIL, 1 - _TAIL)
+    )
     ends = float(ordered[low - 1]) if low else None, float(ordered[high]) if high < count else None
     return float(np.quantile(ordered, level, method="inverted_cdf")), ends
 

@@ -185,7 +185,7 @@ def test_a_run_without_a_solution_leaves_the_others(caplog):
 
 
 def test_one_scenario_has_no_runs_alone_and_no_front():
-    found = compare(stock_study(), Sampling("worst-case", days=20), workers=1)
+    found = compare(ambigrid.validate(stock_study()), Sampling("worst-case", days=20), workers=1)
     assert [entry.label for entry in found.runs] == ["first-moment", "robust", "deterministic"]
     assert not found.trade_offs()
     assert "RI" not in found.to_latex()

@@ -83,6 +83,12 @@ def test_a_stop_returns_what_is_finished():
         stock_study(),
         {"small": 1, "large": 1},
         stop=stop,
-        on_event=lambda event: event.done and stop.request(),
+        on_event=lambda event: event.unit == "parts" and event.done and stop.request(),
     )
     assert (found.status, [omission.name for omission in found.omissions]) == ("interrupted", ["small"])
+
+
+def test_a_stop_at_the_very_start_keeps_the_plan():
+    stop = Stop()
+    found = explain(stock_study(), {"large": 1}, stop=stop, on_event=lambda _: stop.request())
+    assert (found.status, found.solution.plan, found.omissions) == ("interrupted", {"large": 1}, ())

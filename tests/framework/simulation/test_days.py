@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ambigrid import Factor, InputError, Uncertainty
 from ambigrid.results import Day
@@ -29,6 +29,16 @@ def drawn(distribution, factors=1, periods=1, scenario="a", worst=(), **sampling
 def test_each_coordinate_follows_its_law(distribution, law, correlation):
     points = drawn(distribution, 2, 2, days=10_000, correlation=correlation, factor_correlation=-correlation)
     assert min(stats.kstest(column, law.cdf).pvalue for column in points.T) > 0.001
+
+
+def test_a_batch_is_recognised_without_drawing_it(monkeypatch):
+    def fingerprint(index=0, highest=150, **sampling):
+        known = Uncertainty.of({"f": Factor(50, highest)}, {"f": 2})
+        return Days("a", known, "beta:2", Sampling(**sampling)).fingerprint(index)
+
+    monkeypatch.delattr(special, "betaincinv")
+    others = [fingerprint(1), fingerprint(highest=151), fingerprint(seed=1), fingerprint(correlation=0.1)]
+    assert fingerprint() == fingerprint(days=2000) not in others
 
 
 def test_correlation_decays_over_periods_and_multiplies_across_factors():

@@ -134,6 +134,7 @@ def test_a_signal_leaves_the_finished_days_and_resume_does_the_rest(
     done = sum(result["days"] for result in stopped["results"])
     assert stopped["status"] == Simulation.read(tmp_path).status == "interrupted"
     assert 0 < done < 8000
+    assert [file.name for file in tmp_path.glob("*.csv")] == ["simulation.csv"]
     batches.clear()
     resumed = ambigrid_json(*arguments, "--resume")
     assert (resumed["status"], [result["days"] for result in resumed["results"]]) == ("done", [4000, 4000])
@@ -228,7 +229,7 @@ def test_a_file_without_a_plan_says_so(document, cause, town, tmp_path):
     assert cause in outcome.stderr
 
 
-def test_a_result_serves_as_the_plan_and_numpys_integers_as_counts():
-    sampling = Sampling("uniform", days=np.int64(3), seed=np.int64(1))
+def test_a_result_serves_as_the_plan_and_numpys_numbers_as_options():
+    sampling = Sampling("uniform", days=np.int64(3), seed=np.int64(1), correlation=np.float32(0.5))
     found = simulate(stock_study(), ambigrid.solve(stock_study(), workers=1), sampling, workers=1).to_dict()
     assert (found["plan"], found["sampling"]["days"]) == ({"large": 1}, 3)

@@ -50,7 +50,7 @@ def require_same_study(folder: Path, run: Mapping[str, Any]) -> None:
         other = read_json(file).get("run") if file.is_file() else None
         if isinstance(other, Mapping) and (changed := differences(run, other)):
             cause = f"is from another study ({other.get('study')!r}); they differ in {', '.join(changed)}"
-            raise InputError(Fault(cause, file=file))
+            raise InputError(Fault(f"{cause}; use another folder, or move this file away", file=file))
 
 
 def differences(run: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:

@@ -33,6 +33,7 @@ class OutputFolder:
         self.path = path
         self._checkpoint, self._resume = checkpoint_file(path, command), resume
         self._run = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        self._has_warned = False
 
     def journal(self, identity: Mapping[str, Any]) -> Journal:
         """The earlier journal if the run resumes, else a new one. Call it once the input has been checked.
@@ -54,6 +55,7 @@ class OutputFolder:
                 aside.mkdir(parents=True, exist_ok=True)
                 path.replace(aside / path.name)
         if found:
+            self._has_warned = True
             logger.warning(
                 "this run starts afresh, without --resume; the earlier run's files move to %s", aside
             )
@@ -82,7 +84,10 @@ class OutputFolder:
             fill(new, {listing: json.dumps({"format": _LISTING_FORMAT, "run": self._run, "files": digests})})
             names.append(Path(listing))
             aside = discarded if own else self._aside([*names, *stale])
+            is_news = not (own or self._has_warned) and (self.path / main).exists()
             swap(self.path, new, names, aside, stale)
+        if is_news:
+            logger.warning("the earlier %s and its tables move to %s", main, aside)
 
     def _aside(self, names: list[Path]) -> Path:
         """A folder that holds none of these names yet."""

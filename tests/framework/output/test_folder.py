@@ -24,12 +24,14 @@ def publish(path, files):
         folder.publish(files)
 
 
-def test_a_set_replaces_the_earlier_set_which_is_kept(tmp_path):
+def test_a_set_replaces_the_earlier_set_which_is_kept(tmp_path, caplog):
     publish(tmp_path, OLD)
     publish(tmp_path, {"other.json": "other"})
     publish(tmp_path, NEW)
     assert visible(tmp_path) == {**NEW, "other.json": "other"}
     assert [visible(earlier) for earlier in (tmp_path / "earlier").iterdir()] == [OLD]
+    [aside] = (tmp_path / "earlier").iterdir()
+    assert caplog.messages == [f"the earlier main.json and its tables move to {aside}"]
 
 
 def test_a_run_discards_its_own_files_unless_somebody_changed_them(tmp_path):

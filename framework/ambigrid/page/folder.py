@@ -46,7 +46,11 @@ def report(folder: str | Path, *, study: str | Path | None = None, allow_code: b
     if found.explanation or found.plan is None:
         return found
     if solution and solution.run.get("digests") == compiled.digests():
-        return attrs.evolve(found, explanation=explain(compiled, solution, bounds=False))
+        explanation = explain(compiled, solution, bounds=False)
+        if explanation.status == "interrupted":
+            # Half a page must not take the place of a whole one.
+            raise KeyboardInterrupt
+        return attrs.evolve(found, explanation=explanation)
     plan = compiled.first_stage.vector(found.plan)
     return attrs.evolve(found, views={s.name: view_of(s, plan, (), Solver()) for s in compiled.scenarios})
 

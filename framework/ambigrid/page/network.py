@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from ambigrid.explanation.result import View
 from ambigrid.interfaces.recourse import Diagram, Edge
-from ambigrid.page.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, figure, hover, text
+from ambigrid.page.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, figure, hover, label, text
 
 #: The loading from which a line counts as congested, and the shedding that counts as any.
 FULL, SOME = 0.999, 1e-4
@@ -49,7 +49,10 @@ def network_figure(view: View, diagram: Diagram, plan: Mapping[str, float]) -> A
     nodes = points("Bus", list(places), color=INK, size=8 if small else 4)
     nodes.update(showlegend=False, **hover([about_node(node) for node in places]))
     if small:
-        nodes.update(mode="markers+text", text=[text(node) for node in places], textposition="top right")
+        # Names near the right edge run inwards, or they would be cut off.
+        edge_begins = np.interp(0.75, [0, 1], [min(nodes.x), max(nodes.x)])
+        sides = ["top left" if x > edge_begins else "top right" for x in nodes.x]
+        nodes.update(mode="markers+text", text=[label(node) for node in places], textposition=sides)
     sites = [node.name for node in diagram.nodes if any(name in plan for name in node.decisions)]
     shedding = [node for node in places if shed.get(node, 0) > SOME]
     unseen = {"mode": "markers", "marker": {"opacity": 0}, "showlegend": False}
@@ -76,7 +79,7 @@ def network_figure(view: View, diagram: Diagram, plan: Mapping[str, float]) -> A
     return (
         drawn.update_xaxes(visible=False)
         .update_yaxes(visible=False)
-        .update_layout(margin={"l": 16, "r": 48 if small else 16, "b": 16})
+        .update_layout(margin={"l": 16, "r": 16, "b": 16})
     )
 
 

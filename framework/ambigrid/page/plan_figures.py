@@ -27,6 +27,7 @@ from ambigrid.wording import money, percent
 MOST_DAYS = 30
 _MOST_ROWS = 10
 _MOST_OMISSIONS = 25
+_CLOSED = 1e-9
 #: Each reading that gets a heat map: its title, the format of its numbers, and its darkest colour.
 _HEAT_MAPS = {
     "loading": ("Most loaded lines", ".0%", "#ee8f45"),
@@ -40,10 +41,12 @@ def bounds_panels(result: Result) -> Iterator[Panel]:
         *(result.history or result.iterations),
         Bounds(result.seconds, result.lower_bound, result.upper_bound),
     ]
-    traces = []
+    traces, is_given = [], result.run.get("command") == "evaluate"
+    upper = "This plan costs at most" if is_given else "Best plan costs at most"
+    lower = "This plan costs at least" if is_given else "Least possible cost"
     for key, name, line, symbol in (
-        ("upper_bound", "Best plan costs at most", {"color": VERMILION}, "triangle-down"),
-        ("lower_bound", "Least possible cost", {"color": BLUE, "dash": "dot"}, "triangle-up"),
+        ("upper_bound", upper, {"color": VERMILION}, "triangle-down"),
+        ("lower_bound", lower, {"color": BLUE, "dash": "dot"}, "triangle-up"),
     ):
         known = [(moment.seconds, bound) for moment in moments if (bound := getattr(moment, key)) is not None]
         if known:
@@ -60,10 +63,14 @@ def bounds_panels(result: Result) -> Iterator[Panel]:
             )
         yield Panel("Bounds over time", drawn)
     # An early bound can dwarf the others, which then look like one line.
-    if len(gaps := {moment.seconds: moment.gap for moment in moments if (moment.gap or 0) > 1e-9}) > 1:
+    if len(gaps := {moment.seconds: moment.gap for moment in moments if (moment.gap or 0) > _CLOSED}) > 1:
         told = hover([f"{percent(gap)} after {time:.1f} s" for time, gap in gaps.items()])
         trace = go.Scatter(x=list(gaps), y=list(gaps.values()), line={"color": INK, "shape": "hv"}, **told)
         drawn = figure([trace], "Seconds", "Gap (log scale)")
+        # A log scale has no place for a gap of 0.
+        if closed := [m.seconds for m in moments if m.gap is not None and m.gap <= _CLOSED]:
+            style = {"line": {"color": BLUE, "dash": "dot"}, "annotation_position": "bottom left"}
+            drawn.add_vline(closed[0], annotation_text="The gap is closed", **style)
         yield Panel("The gap over time", drawn.update_yaxes(type="log", tickformat=".2~p", dtick="D2"))
 
 

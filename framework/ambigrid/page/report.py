@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from ambigrid.comparison.result import Comparison
+from ambigrid.comparison.result import Comparison, Entry
 from ambigrid.explanation.result import Explanation, View
 from ambigrid.output.files import write_files
 from ambigrid.page import plan_figures, sample_figures
@@ -62,10 +62,7 @@ class Report:
             return self.result
         if self.explanation:
             return self.explanation.solution
-        entries = self.comparison.runs if self.comparison else ()
-        return next(
-            (e.solution for e in entries if self.comparison and e.label == self.comparison.reference), None
-        )
+        return self._own_run.solution if self._own_run else None
 
     @property
     def plan(self) -> Mapping[str, float] | None:
@@ -86,11 +83,16 @@ class Report:
 
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
-        """The simulation's; else those of the comparison's run with the same plan."""
+        """The simulation's; else those of the comparison's run with the same plan, or of its own run."""
+        source = self.simulation or self._simulated_run
+        return source.results if source else ()
+
+    @property
+    def simulated_plan(self) -> Mapping[str, float] | None:
+        """The plan that `outcomes` are of."""
         if self.simulation:
-            return self.simulation.results
-        entries = self.comparison.distinct if self.comparison else ()
-        return next((entry.results for entry in entries if entry.solution.plan == self.plan), ())
+            return self.simulation.plan
+        return self._simulated_run.solution.plan if self._simulated_run else None
 
     @property
     def scenarios(self) -> list[str]:
@@ -108,6 +110,21 @@ class Report:
         for section, panels in self._panels():
             sections.setdefault(section, []).extend(panels)
         return sections
+
+    @property
+    def _own_run(self) -> Entry | None:
+        found = self.comparison
+        return (
+            next((entry for entry in found.runs if entry.label == found.reference), None) if found else None
+        )
+
+    @property
+    def _simulated_run(self) -> Entry | None:
+        """A run with other prices for the same plan would bring another total."""
+        solution, entries = self.solution, self.comparison.distinct if self.comparison else ()
+        subject = (solution.plan, solution.investment_cost) if solution else None
+        same = (e for e in entries if (e.solution.plan, e.solution.investment_cost) == subject)
+        return next(same, self._own_run)
 
     def _panels(self) -> Iterator[tuple[str, Iterator[Panel]]]:
         solution, names = self.solution, self.drawn_scenarios

@@ -54,7 +54,7 @@ def cost_panels(scenario: str, outcomes: Sequence[Outcome]) -> Iterator[Panel]:
     drawn = by_rows(
         traces, [outcome.distribution for outcome in shown], "Operating cost", 44, least_height=260
     )
-    yield Panel(f"Cost of a day in {scenario}", drawn.update_layout(barmode="overlay"))
+    yield Panel(f"Simulated cost in {scenario}", drawn.update_layout(barmode="overlay"))
 
 
 def comparison_panels(comparison: Comparison, scenario: str, key: str) -> Iterator[Panel]:

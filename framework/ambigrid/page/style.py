@@ -21,6 +21,8 @@ _SERIES = (
     (INK, "triangle-down"),
 )
 _LABEL_WIDTH = 14
+_MOST_LINES = 4
+_LINE_HEIGHT = 17
 
 
 @attrs.frozen
@@ -38,7 +40,11 @@ def text(words: object) -> str:
 
 def label(words: str) -> str:
     """A name for an axis or a legend, narrow enough for a phone."""
-    return "<br>".join(map(text, textwrap.wrap(words, _LABEL_WIDTH, max_lines=4, placeholder="…") or [""]))
+    lines = textwrap.wrap(words, _LABEL_WIDTH)
+    if len(lines) > _MOST_LINES:
+        # The runs of a sweep differ only at their ends.
+        lines = [f"{lines[0]}…", *lines[1 - _MOST_LINES :]]
+    return "<br>".join(map(text, lines))
 
 
 def hover(lines: Sequence[Any]) -> dict[str, Any]:
@@ -72,8 +78,10 @@ def by_rows(
     traces: Sequence[Any], names: Sequence[str], x: str, row_height: int = 40, least_height: int = 0
 ) -> Any:
     """A figure whose traces have the positions of `names` as their y, the first at the top."""
+    labels = [label(name) for name in names]
+    row_height = max([row_height, *(_LINE_HEIGHT * (1 + words.count("<br>")) for words in labels)])
     drawn = figure(traces, x, height=max(least_height, 110 + row_height * len(names)))
-    ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name) for name in names]}
+    ticks = {"tickvals": list(range(len(names))), "ticktext": labels}
     drawn.update_yaxes(**ticks, range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False)
     drawn.update_yaxes(ticklabelstandoff=6)
     for row in range(1, len(names)):

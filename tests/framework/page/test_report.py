@@ -2,10 +2,13 @@ import json
 import shutil
 from pathlib import Path
 
+import attrs
 import pytest
 from playwright.sync_api import sync_playwright
 
 from ambigrid.page.folder import report
+from ambigrid.page.report import Report
+from ambigrid.page.style import by_rows
 from ambigrid.simulation import simulator
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulating import simulate
@@ -129,6 +132,25 @@ def test_each_commands_file_alone_gives_a_page(file, full, tmp_path):
     assert "The network in &lt;/script&gt;" in report(tmp_path).to_html()
 
 
+def test_a_given_plan_is_not_called_the_best_and_other_days_are_named_as_such():
+    comparison = report(Path(__file__).parent / "stored").comparison
+    own = comparison[comparison.reference]
+    given = attrs.evolve(own.solution, plan={"small": 1}, run={**own.solution.run, "command": "evaluate"})
+    found = Report(result=given, comparison=comparison)
+    page = found.to_html()
+    assert found.outcomes == own.results
+    assert "simulated for another plan, which builds large" in page
+    assert "This plan was given" in page
+    assert "Least possible cost" not in page
+
+
+def test_long_names_get_room_and_keep_their_ends():
+    names = [f"ambiguity.plugin=total-variation; ambiguity.radius=0.{k} and 2 more" for k in range(9)]
+    layout = by_rows([], names, "Cost", row_height=24).layout
+    assert len(set(layout.yaxis.ticktext)) == 9
+    assert layout.height > 9 * 4 * layout.font.size
+
+
 def test_folders_that_cannot_be_reported_are_refused(full, solved, tmp_path):
     def refusal(folder):
         outcome = command("report", folder)
@@ -152,7 +174,7 @@ def test_files_of_format_1_stay_readable_and_resumable(tmp_path, monkeypatch):
     stored = report(folder)
     assert stored.comparison["robust"].solution.plan == {"small": 1, "large": 1}
     assert stored.explanation.omissions[0].investment_saved == 14
-    assert "Cost of a day in usual" in stored.to_html()
+    assert "Simulated cost in usual" in stored.to_html()
     monkeypatch.delattr(simulator, "operate_days")
     resumed = simulate(
         stock_study(), {"large": 1}, Sampling("uniform", days=20), out=folder, resume=True, workers=1

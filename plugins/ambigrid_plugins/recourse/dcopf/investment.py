@@ -138,6 +138,9 @@ class _Draft:
         upper = self.columns[self.groups[name][0]].upper
         return upper if 0 < upper < 1 else 1.0
 
+    def retirable(self, name: str) -> float:
+        return max(0.0, -self.columns[self.groups[name][0]].lower)
+
     def finish(self) -> FirstStage:
         matrix = sp.dok_array((len(self.rows), len(self.columns)))
         for k, row in enumerate(self.rows):
@@ -161,7 +164,8 @@ class _Draft:
 def _rules(case: Case, draft: _Draft) -> Iterator[_Row]:
     """budget: cost'x <= amount. must_build: x >= amount.
 
-    A requires B: is_built(A) <= x[B]. at_most_one: the group's is_built sum to at most 1.
+    A requires B: x[B] >= 1 if is_built(A), and else B may even be retired.
+    at_most_one: the group's is_built sum to at most 1.
     """
     costs = {k: column.cost for k, column in enumerate(draft.columns)}
     if (budget := case.options.budget) is not None:
@@ -178,9 +182,10 @@ def _rules(case: Case, draft: _Draft) -> Iterator[_Row]:
                 title = f"the rule must_build {least:g} of {name} ({rule.place})"
                 yield _Row(title, draft.amount(name, -1), -least, origin)
             elif rule.rule == "requires":
-                terms = draft.amount(rule.requires, -1)
-                terms[draft.is_built(name, origin)] = draft.one_unit(rule.requires)
-                yield _Row(f"the rule that {name} requires {rule.requires} ({rule.place})", terms, 0, origin)
+                terms, retirable = draft.amount(rule.requires, -1), draft.retirable(rule.requires)
+                terms[draft.is_built(name, origin)] = draft.one_unit(rule.requires) + retirable
+                title = f"the rule that {name} requires {rule.requires} ({rule.place})"
+                yield _Row(title, terms, retirable, origin)
             else:
                 groups.setdefault(rule.group, (origin, {}))[1][draft.is_built(name, origin)] = 1
     faults.raise_any()

@@ -160,6 +160,16 @@ def test_at_most_one_of_continuous_candidates_is_built_in_any_size():
         stage.vector({"A": 0.01, "B": 0.01})
 
 
+def test_a_required_candidate_may_be_retired_while_nothing_needs_it():
+    model = model_of(sites(("requires", "B", None, "C"), existing_units=2, min_units=-2))
+    stage = first_stage(model._case())
+    for plan in ({"C": -2}, {"B": -1, "C": -0.5}, {"B": 0.1, "C": 1}):
+        assert stage.plan(stage.vector(plan)) == plan
+    for amount in (-2, 0, 0.9):
+        with pytest.raises(InputError, match="breaks the rule that B requires C"):
+            stage.vector({"B": 0.1, "C": amount})
+
+
 def test_only_the_rules_in_conflict_are_named():
     rules = [("must_build", "A"), ("must_build", "B", None, None, 2), ("requires", "B", None, "C")]
     with pytest.raises(InputError) as raised:

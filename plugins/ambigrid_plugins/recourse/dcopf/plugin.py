@@ -28,6 +28,7 @@ def _help(text: str) -> dict[str, Any]:
 
 
 _TABLE = _help("A file that replaces the network's table of this name.")
+_UNLIKE_PYPSA = ", which PyPSA would not allow; for its optimum, raise recourse.shed_cost and spill_cost"
 
 
 @attrs.frozen
@@ -115,14 +116,20 @@ class DcOpf(RecourseModel):
         return views.readings(Day(self._case(), program, plan, operation))
 
     def cautions(self, program: Program, plan: Plan, operation: Operation) -> Iterable[str]:
-        return review.imbalances(Day(self._case(), program, plan, operation))
+        found = review.imbalances(Day(self._case(), program, plan, operation))
+        return (f"{each}{_UNLIKE_PYPSA}" for each in found) if self._pypsa_source() else found
 
     def diagram(self) -> Diagram:
         return views.diagram(self._case())
 
     def export(self, plan: Plan, folder: Path) -> None:
+        if source := self._pypsa_source():
+            write_plan(self._case(), source, plan, folder)
+
+    def _pypsa_source(self) -> Path | None:
         if isinstance(self.network, Path | str) and is_pypsa(Path(self.network)):
-            write_plan(self._case(), Path(self.network), plan, folder)
+            return Path(self.network)
+        return None
 
     def _case(self) -> Case:
         faults = Faults()

@@ -54,6 +54,9 @@ def random_network(seed):
         n.add(component, "of no size", bus="e")
     n.add("Link", "of no size", bus0="a", bus1="e")
     n.add("Load", "flat", bus="z", p_set=5)
+    n.add("Generator", "at its limit", bus="c", p_nom=3, p_max_pu=0.7, p_set=2.1)
+    n.add("Generator", "noisy", bus="c", p_nom=3, p_max_pu=[1, 1, -1e-12, 1, 1, 1])
+    n.lines["phase_shift"], n.loads["efficiency"] = [2.0, *[0.0] * 6], "high"  # PyPSA has neither
     losses = {"efficiency_store": 0.92, "efficiency_dispatch": 0.88, "standing_loss": 0.01}
     n.add("StorageUnit", "battery", bus="e", p_nom=20, max_hours=4, cyclic_state_of_charge=True, **losses)
     n.add("StorageUnit", "hydro", bus="d", p_nom=15, max_hours=6, state_of_charge_initial=100, **losses)
@@ -85,6 +88,7 @@ def with_extendables(n):
         **grows,
     )
     n.add("StorageUnit", "new", bus="e", capital_cost=60, max_hours=5, cyclic_state_of_charge=True, **grows)
+    n.add("Generator", "agreed", bus="c", capital_cost=900, p_nom_set=2, **grows)
     n.add("Store", "cavern", bus="c", e_nom_extendable=True, e_nom_max=200, capital_cost=8)
     return n
 
@@ -190,6 +194,44 @@ def test_a_network_of_several_periods_or_scenarios_is_refused(feature, tmp_path)
     with pytest.raises(InputError, match=f'add "{feature}" to recourse.ignore'):
         read_pypsa(tmp_path / "grid.nc")
     assert read_pypsa(tmp_path / "grid.nc", [feature])["bus_profiles"].texts("load_mw")[:2] == ["1", "3"]
+
+
+def test_values_that_cannot_be_modelled_are_told_in_pypsa_s_words(tmp_path):
+    def faults():
+        n.export_to_netcdf(tmp_path / "grid.nc")
+        with pytest.raises(InputError) as raised:
+            read_pypsa(tmp_path / "grid.nc")
+        return {fault.place: fault.cause for fault in raised.value.faults}
+
+    n = pypsa.Network()
+    n.set_snapshots(range(2))
+    n.add("Bus", ["a", "b"])
+    n.add("Transformer", "t", bus0="a", bus1="b", x=0.1)
+    n.add("Generator", "g", bus="a", p_nom=np.inf, p_max_pu=[0, 1])
+    n.add("Generator", "h", bus="a", p_nom_extendable=True, overnight_cost=5)
+    found = faults()
+    assert "impedance is not finite" in found["Transformer 't'"]
+    assert "the size must be finite" in found["Generator 'g'"]
+    assert found["Generator 'h'"] == "overnight_cost needs a discount_rate"
+    n.add("Store", "s", bus="a", e_nom=np.inf)
+    assert faults() == {"Store 's'": "e_nom must be finite"}
+    n.add("Link", "k", bus0="a", bus1="b", p_min_pu=-1, ramp_limit_start_up=0.5)
+    assert '"link-ramps"' in faults()["Link 'k'"]
+
+
+def test_the_written_network_spells_its_buses_as_before_and_shed_is_explained(tmp_path, caplog):
+    n = pypsa.Network()
+    n.add("Bus", ["1.0", "2.0"])
+    n.add("Generator", "g", bus="1.0", p_nom=9, marginal_cost=1)
+    n.add("Load", "d", bus="2.0", p_set=5)
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    (table := tmp_path / "new.csv").write_text(
+        "name,from_bus,to_bus,reactance_pu,capacity_mw,cost\nL,1,2,1,3,1"
+    )
+    solved(tmp_path / "grid.nc", tmp_path / "out", candidates=table)
+    planned = pypsa.Network(tmp_path / "out" / "planned-network.nc")
+    assert planned.lines.loc["L", ["bus0", "bus1"]].tolist() == ["1.0", "2.0"]
+    assert "sheds 2 MWh at bus 2, which PyPSA would not allow" in caplog.text
 
 
 def test_empty_networks_and_values_are_told_in_pypsa_s_words(tmp_path):

@@ -10,7 +10,7 @@ from ambigrid.arrays import Bools, Floats
 from ambigrid.tables import Table, check_limit
 from ambigrid_plugins.recourse.dcopf.branches import BASE_MVA, islands
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.files import PypsaNetwork
-from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, Part, unique_names
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, STORES, Part, unique_names
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.sheets import Sheets
 from ambigrid_plugins.recourse.dcopf.option_checks import MOST_PERIODS
 
@@ -32,7 +32,7 @@ def convert(network: PypsaNetwork, path: Path) -> dict[str, Table]:
     sheets.faults.raise_any()
     for component in ("Line", "Transformer"):
         if part := Part(network, component):
-            sheets.add("lines", "line", names[component], part.places, _lines(part))
+            sheets.add("lines", "line", names[component], part.places, _lines(part, sheets))
     for component, table, subject, columns_of in (
         ("Generator", "generators", "generator", _generators),
         ("Link", "links", "link", _links),
@@ -67,14 +67,23 @@ def _check_assets(network: PypsaNetwork, sheets: Sheets) -> None:
     known, faults, path = Part(network, "Bus").index, sheets.faults, sheets.path
     for component in ("Load", *SIZES):
         part = Part(network, component)
-        for port in {"bus", "bus0", "bus1"} & set(part.all_rows):
+        for port in filter(part.has, ("bus", "bus0", "bus1")):
             for k in np.flatnonzero(known.get_indexer(part.static(port)) < 0):
                 faults.add(f"unknown bus {part.static(port)[k]!r}", f"{part.places[k]}, {port}", path)
-        for attribute in part.all_rows.columns.intersection(_NEEDED):
+        for attribute in filter(part.has, _NEEDED):
             sheets.refuse(
                 part.places, np.isnan(part.series(attribute)).any(axis=0), f"{attribute} has an empty value"
             )
+        if size := SIZES.get(component):
+            _check_size(part, size, sheets)
     faults.raise_any()
+
+
+def _check_size(part: Part, size: str, sheets: Sheets) -> None:
+    counted = part.extendable | (part.component in STORES)
+    sheets.refuse(part.places, counted & np.isinf(part.static(size)), f"{size} must be finite")
+    crossed = part.static(f"{size}_min") > part.static(f"{size}_max")
+    sheets.refuse(part.places, part.extendable & crossed, f"{size}_min exceeds {size}_max")
 
 
 def _buses(buses: Part, sheets: Sheets) -> Columns:
@@ -91,10 +100,14 @@ def _buses(buses: Part, sheets: Sheets) -> Columns:
     return columns
 
 
-def _lines(part: Part) -> Columns:
+def _lines(part: Part, sheets: Sheets) -> Columns:
     is_line = part.component == "Line"
     angle = np.where((part.static("carrier") == "AC") | (not is_line), part.static("v_ang_max"), np.inf)
     impedance = np.where(_alternating(part), part.static("x_pu_eff"), part.static("r_pu_eff"))
+    cause = (
+        "its impedance is not finite, as when num_parallel or a transformer's s_nom is 0; make it inactive"
+    )
+    sheets.refuse(part.places, ~np.isfinite(impedance), cause)
     return {
         "from_bus": part.static("bus0"),
         "to_bus": part.static("bus1"),
@@ -131,13 +144,20 @@ def _power_range(part: Part, sheets: Sheets) -> tuple[Floats, Floats]:
         *(_sized(part, part.series(end)) for end in ("p_min_pu", "p_max_pu")),
         part.series("p_set"),
     )
-    sheets.refuse(part.places, (lower > upper).any(axis=0), "p_min_pu exceeds p_max_pu")
-    sheets.refuse(part.places, ((fixed < lower) | (fixed > upper)).any(axis=0), "p_set is outside its limits")
+    sheets.refuse(part.places, _exceeds(lower, upper), "p_min_pu exceeds p_max_pu")
+    sheets.refuse(part.places, _exceeds(lower, fixed) | _exceeds(fixed, upper), "p_set is outside its limits")
+    upper = np.maximum(lower, upper)
     return np.where(np.isnan(fixed), lower, fixed), np.where(np.isnan(fixed), upper, fixed)
+
+
+def _exceeds(left: Floats, right: Floats) -> Bools:
+    """In some snapshot, and by more than rounding: 0.7 * 3 is less than 2.1."""
+    return np.asarray(((left > right) & ~np.isclose(left, right, rtol=1e-9, atol=1e-9)).any(axis=0))
 
 
 def _generators(part: Part, hours: Floats, sheets: Sheets) -> Columns:
     sign = part.static("sign").astype(float)
+    sheets.refuse(part.places, sign == 0, "sign must not be 0")
     lower, upper = np.sort([end * sign for end in _power_range(part, sheets)], axis=0)
     # PyPSA's ramps are shares of the size from one snapshot to the next, however long that takes.
     per_hour = np.abs(sign) / ((hours + np.roll(hours, 1)) / 2)
@@ -161,9 +181,7 @@ def _generators(part: Part, hours: Floats, sheets: Sheets) -> Columns:
 def _ramp(part: Part, direction: str, switching: str) -> Floats:
     """Where there is none, the widest range stands in, so that a profile has a number in every period."""
     limit = part.series(f"ramp_limit_{direction}")
-    limit = np.where(
-        np.isnan(limit) & ~np.isnan(part.static(f"ramp_limit_{switching}").astype(float)), 1, limit
-    )
+    limit = np.where(np.isnan(limit) & part.has_ramp_from(switching), 1, limit)
     widest = part.series("p_max_pu").max(axis=0) - part.series("p_min_pu").min(axis=0)
     return np.where(np.isnan(limit).all(axis=0), np.inf, np.where(np.isnan(limit), widest, limit))
 
@@ -237,11 +255,12 @@ def _investment(part: Part, sheets: Sheets) -> Mapping[str, Sequence[float] | Fl
         np.where(np.isnan(chosen), part.static(f"{size}_{end}"), chosen) / unit for end in ("min", "max")
     )
     uneven = part.extendable & whole & ~np.isclose(present, np.round(present))
-    sheets.refuse(part.places, uneven, f"{size} is not a multiple of {size}_mod")
-    cost = getattr(part.network.components[part.component], "periodized_cost", None)
+    sheets.refuse(part.places, uneven, f"{size} is not a multiple of {size}_mod; make it one, such as 0")
+    periodized = getattr(part.network.components[part.component], "periodized_cost", None)
+    cost = part.static("capital_cost") if periodized is None else periodized.sel(name=part.index).to_numpy()
+    sheets.refuse(part.places, part.extendable & np.isnan(cost), "overnight_cost needs a discount_rate")
     return {
-        "cost": unit
-        * (part.static("capital_cost") if cost is None else cost.sel(name=part.index).to_numpy()),
+        "cost": unit * cost,
         "existing_units": present,
         "min_units": np.where(whole, np.ceil(least - 1e-9) - np.round(present), least - present),
         "max_units": np.where(whole, np.floor(most + 1e-9) - np.round(present), most - present),

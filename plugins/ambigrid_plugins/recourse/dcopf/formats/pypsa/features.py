@@ -12,11 +12,10 @@ import numpy as np
 from ambigrid.arrays import Bools
 from ambigrid.errors import Faults, did_you_mean
 from ambigrid_plugins.recourse.dcopf.formats.pypsa.files import PypsaNetwork
-from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, Part
+from ambigrid_plugins.recourse.dcopf.formats.pypsa.parts import SIZES, STORES, Part
 
 logger = logging.getLogger(__name__)
 
-_STORES = ("StorageUnit", "Store")
 _SET_POINTS = ("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set")
 
 
@@ -41,7 +40,9 @@ def _differs(**defaults: Any) -> Callable[[Part], Bools]:
 
 
 def _has_ramps(part: Part) -> Bools:
-    return _differs(ramp_limit_up=np.nan, ramp_limit_down=np.nan)(part)
+    switches = part.has_ramp_from("start_up") | part.has_ramp_from("shut_down")
+    span = np.ptp([*part.series("p_min_pu"), *part.series("p_max_pu"), np.zeros(len(part))], axis=0)
+    return np.asarray(_differs(ramp_limit_up=np.nan, ramp_limit_down=np.nan)(part) | (switches & (span > 1)))
 
 
 def _starts_from_a_dispatch(part: Part) -> Bools:
@@ -63,7 +64,7 @@ def _has_curves(part: Part) -> Bools:
 def _has_set_points(part: Part) -> Bools:
     """Those of a fixed generator or link are modelled, as limits."""
     return _differs(**dict.fromkeys(_SET_POINTS, np.nan))(part) & (
-        part.extendable | (part.component in _STORES)
+        part.extendable | (part.component in STORES)
     )
 
 
@@ -86,7 +87,7 @@ def _any(part: Part) -> Bools:
     return np.ones(len(part), dtype=bool)
 
 
-_DISPATCHED = ("Generator", "Link", *_STORES)
+_DISPATCHED = ("Generator", "Link", *STORES)
 FEATURES = {
     "unit-commitment": Feature(
         "unit commitment (committable)", ("Generator", "Link"), _differs(committable=0)
@@ -135,9 +136,9 @@ FEATURES = {
         ("StorageUnit",),
         lambda part: _differs(spill_cost=0)(part) & _differs(inflow=0)(part),
     ),
-    "storage-signs": Feature("a store whose sign is not 1", _STORES, _differs(sign=1)),
+    "storage-signs": Feature("a store whose sign is not 1", STORES, _differs(sign=1)),
     "extendable-reservoirs": Feature(
-        "an extendable store with an inflow or an initial level", _STORES, _has_energy_of_its_own, _hold_size
+        "an extendable store with an inflow or an initial level", STORES, _has_energy_of_its_own, _hold_size
     ),
 }
 _WHOLE_NETWORK = {"investment-periods": "several investment periods", "scenarios": "a stochastic network"}

@@ -21,6 +21,7 @@ SIZES = {
     "Line": "s_nom",
     "Transformer": "s_nom",
 }
+STORES = ("StorageUnit", "Store")
 _NAMESPACES = {"Generator": "generator", "StorageUnit": "storage", "Store": "storage"}
 
 
@@ -33,25 +34,40 @@ class Part:
     def all_rows(self) -> pd.DataFrame:
         return self.network.components[self.component].static
 
+    @property
+    def _defined(self) -> pd.DataFrame:
+        return self.network.components[self.component].defaults
+
     @cached_property
     def index(self) -> pd.Index:
         rows = self.all_rows
-        return rows.index[rows["active"].astype(bool)] if "active" in rows else rows.index
+        return rows.index[rows["active"].astype(bool)] if self.has("active") else rows.index
+
+    def has(self, attribute: str) -> bool:
+        """Whether the attribute means anything to PyPSA. Users may add columns of any name."""
+        return attribute in self._defined.index
 
     def static(self, attribute: str, default: Any = np.nan) -> Any:
-        """One value an asset; `default` if this version of PyPSA lacks the attribute."""
-        rows = self.all_rows
-        return (
-            rows.loc[self.index, attribute].to_numpy() if attribute in rows else np.full(len(self), default)
-        )
+        """One value an asset; `default` if the component lacks the attribute in this version of PyPSA."""
+        if not self.has(attribute):
+            return np.full(len(self), default)
+        return self.all_rows.loc[self.index, attribute].to_numpy()
 
     def series(self, attribute: str, default: float = np.nan) -> Floats:
         """One line a snapshot, one column an asset."""
         values = np.tile(self.static(attribute, default).astype(float), (len(self.network.snapshots), 1))
-        varying = self.network.components[self.component].dynamic.get(attribute)
+        varying = (
+            self.network.components[self.component].dynamic.get(attribute) if self.has(attribute) else None
+        )
         if varying is not None and len(given := varying.columns.intersection(self.index)):
             values[:, self.index.get_indexer(given)] = varying[given].to_numpy(dtype=float)
         return values
+
+    def has_ramp_from(self, switching: str) -> Bools:
+        """A limit on "start_up" or "shut_down" limits every ramp to the whole size."""
+        attribute = f"ramp_limit_{switching}"
+        limit = self.static(attribute).astype(float)
+        return np.asarray(~np.isnan(limit) & (limit != self._defined.at[attribute, "default"]))
 
     def reset(self, attribute: str, value: Any, where: Bools) -> None:
         """Give these assets one value for all snapshots."""

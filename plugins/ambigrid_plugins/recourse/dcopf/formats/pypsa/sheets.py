@@ -52,6 +52,10 @@ class Sheets:
         for k in range(len(names)) if where is None else np.flatnonzero(where).tolist():
             self.append(table, places[k], {key: names[k]} | {c: values[k] for c, values in fixed.items()})
             varying = {column: series[column][:, k] for column in series if varies[column][k]}
+            if any(np.isinf(values).any() for values in varying.values()):
+                self.faults.add(
+                    "where a value varies in time, it and the size must be finite", places[k], self.path
+                )
             for period, cells in enumerate(zip(*varying.values(), strict=True), start=1):
                 row = {subject: names[k], "period": period} | dict(zip(varying, cells, strict=True))
                 self.append(f"{subject}_profiles", f"{places[k]}, snapshot {period}", row)

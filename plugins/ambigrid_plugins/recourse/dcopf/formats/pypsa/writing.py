@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ambigrid.errors import InputError
 from ambigrid.program import Plan
+from ambigrid.tables import label
 from ambigrid_plugins.recourse.dcopf.assets import Assets
 from ambigrid_plugins.recourse.dcopf.branches import BASE_MVA, Branches
 from ambigrid_plugins.recourse.dcopf.case import Case
@@ -56,12 +58,22 @@ def _fix_sizes(network: PypsaNetwork, case: Case, source: Path, plan: Plan) -> N
             float
         )
         part.all_rows[f"{size}_extendable"] = False
+        if part.has(f"{size}_set"):  # PyPSA cannot solve a fixed asset that has one
+            part.all_rows[f"{size}_set"] = np.nan
 
 
 def _free_name(network: PypsaNetwork, component: str, name: str) -> str:
     while name in network.components[component].static.index:
         name += " (new)"
     return name
+
+
+def _bus(network: PypsaNetwork, name: object) -> str:
+    """The network's own spelling of a bus, such as "7.0" for 7."""
+    for bus in map(str, Part(network, "Bus").index):
+        if label(bus) == name:
+            return bus
+    raise InputError(f"the plan builds at bus {name!r}, which the PyPSA network lacks")
 
 
 def _add(network: PypsaNetwork, component: str, name: str, **values: Any) -> None:
@@ -71,7 +83,9 @@ def _add(network: PypsaNetwork, component: str, name: str, **values: Any) -> Non
         line = value.to_numpy().ravel()
         return line[0] if len(pd.unique(line)) == 1 else pd.Series(line, network.snapshots)
 
-    network.add(component, _free_name(network, component, name), **{k: plain(v) for k, v in values.items()})
+    values = {key: plain(value) for key, value in values.items()}
+    values |= {port: _bus(network, values[port]) for port in values.keys() & {"bus", "bus0", "bus1"}}
+    network.add(component, _free_name(network, component, name), **values)
 
 
 def _add_circuits(network: PypsaNetwork, case: Case, plan: Plan) -> None:
@@ -89,7 +103,7 @@ def _add_circuits(network: PypsaNetwork, case: Case, plan: Plan) -> None:
                 shifter = {"x": impedance, "s_max_pu": rating, "phase_shift": row.shift_deg}
                 _add(network, "Transformer", name, **ends, s_nom=1.0, **shifter)
             else:
-                bus = network.components["Bus"].static.loc[row.from_bus]
+                bus = network.components["Bus"].static.loc[_bus(network, row.from_bus)]
                 ohms = {"x" if bus.carrier == "AC" else "r": impedance * bus.v_nom**2}
                 _add(network, "Line", name, **ends, s_nom=rating, **ohms)
 

@@ -23,7 +23,7 @@ class Dispatch:
 
     def __init__(self, program: Program, solver: Solver) -> None:
         self.program = program
-        self._model = solver.model()
+        self._model = solver.model(program.cost_scale)
         self._columns = self._model.add_columns(len(program.cost), program.cost, program.lower, program.upper)
         self._model.add_rows([(program.matrix, self._columns)], program.row_lower, program.row_upper)
         self._shift = np.zeros(len(program.row_lower))

@@ -11,7 +11,9 @@ from ambigrid.solvers import LinearModel, Solver, Unbounded
 
 
 class Dual:
-    """Adds the dual's columns and rows to a model: g(x, xi) = max gains(x)'columns + xi'slopes + offset.
+    """Adds the dual's columns and rows to a model, counting money in units of `scale`:
+
+    g(x, xi) = offset + scale * max(gains(x)'columns + xi'slopes)
 
     There is a multiplier for each finite bound of a row or a column; an equation has one, free in sign.
     """
@@ -31,11 +33,11 @@ class Dual:
         def multiplied(row_part: object, column_part: object) -> sp.csr_array:
             return sp.vstack([row_part, column_part], format="csr")[at]
 
+        self.scale = program.cost_scale
         self.columns = model.add_columns(len(at), lower=least, upper=most)
         self.slopes = model.add_columns(size, lower=-np.inf)
-        model.add_rows(
-            [(multiplied(program.matrix, sp.eye_array(count)).T, self.columns)], *[program.cost] * 2
-        )
+        cost = program.cost / self.scale
+        model.add_rows([(multiplied(program.matrix, sp.eye_array(count)).T, self.columns)], cost, cost)
         by_point = multiplied(program.point_matrix, sp.csr_array((count, size))).T
         model.add_rows([(by_point, self.columns), (sp.eye_array(size), self.slopes)], 0, 0)
         self._sides = np.concatenate([lower[from_below], upper[from_above]])
@@ -62,7 +64,7 @@ def slope_bounds(program: Program, solver: Solver) -> tuple[Floats, Floats]:
         for coordinate in np.flatnonzero(np.isinf(bounds)):
             model.set_costs(dual.slopes, sign * (np.arange(len(bounds)) == coordinate))
             with contextlib.suppress(Unbounded):
-                bounds[coordinate] = sign * model.solve().objective
+                bounds[coordinate] = sign * dual.scale * model.solve().objective
     return least, most
 
 

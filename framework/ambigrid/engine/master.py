@@ -109,7 +109,7 @@ class Master:
 
     def __init__(self, problem: Problem) -> None:
         self._first_stage = problem.first_stage
-        self._model = problem.solver.model()
+        self._model = problem.solver.model(problem.cost_scale)
         self._plan = add_first_stage(self._model, problem.first_stage)
         self.blocks = {s.name: Block(self._model, self._plan, s) for s in problem.scenarios}
 

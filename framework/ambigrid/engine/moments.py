@@ -45,8 +45,8 @@ class MomentProblem:
             self._columns.update(zip(new, model.add_columns(len(new), terms=terms).tolist(), strict=True))
         columns = np.array([self._columns[atom] for atom in atoms])
         weighted = self._ambiguity.cost_weights(atoms) * np.array(list(costs.values()))
-        # Costs of a billion beside probabilities would strain the solver's absolute tolerances.
-        scale = max(1.0, np.abs(weighted).max() / 1e4)
+        # Very large or small costs beside probabilities would strain the solver's absolute tolerances.
+        scale = np.abs(weighted).max() / 1e4 or 1.0
         model.set_column_bounds(np.arange(model.column_count), 0, 0)
         model.set_column_bounds(columns, 0, np.inf)
         model.set_costs(columns, -weighted / scale)
@@ -86,6 +86,6 @@ class CellMasses:
         rest = float(self._ambiguity.dearest(prices.features)[self._varying].sum())
         if len(worth) == 1 or not np.isfinite(worth).all():
             return rest + float(worth.max())
-        scale = max(1.0, np.abs(worth).max() / 1e4)
+        scale = np.abs(worth).max() / 1e4 or 1.0
         self._model.set_costs(self._masses, -worth / scale)
         return rest - scale * self._model.solve().objective

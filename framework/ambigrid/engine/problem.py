@@ -31,6 +31,10 @@ class Problem:
     def total_weight(self) -> float:
         return sum(scenario.weight for scenario in self.scenarios)
 
+    @property
+    def cost_scale(self) -> float:
+        return min((scenario.program.cost_scale for scenario in self.scenarios), default=1.0)
+
     def each(
         self, task: Callable[..., Outcome], arguments: Callable[[Subproblem], tuple[Any, ...]]
     ) -> dict[str, Outcome]:

@@ -9,6 +9,8 @@ from ambigrid.program.first_stage import FirstStage
 from ambigrid.program.periods import Periods
 from ambigrid.program.support import Support
 
+_SMALL_COST, _LARGE_COST = 2.0**-4, 2.0**14
+
 
 @attrs.frozen(eq=False)
 class Shortfall:
@@ -65,6 +67,19 @@ class Program:
         """A power of two near the typical cost. Rows that count money in it are as well scaled as others."""
         sizes = np.abs(self.cost[self.cost != 0])
         return float(2 ** np.round(np.log2(sizes).mean())) if sizes.size else 1.0
+
+    @property
+    def cost_scale(self) -> float:
+        """The power of two to divide costs by, so that a solver's absolute tolerances suit them.
+
+        It is 1 for ordinary costs. It never pushes one end of their range out to bring the other in.
+        """
+        if not self.cost.any():
+            return 1.0
+        sizes = np.abs(np.concatenate([self.cost, self.first_stage.cost]))
+        at_least = np.ceil(np.log2(np.abs(self.cost).max() / _LARGE_COST))
+        at_most = np.floor(np.log2(sizes[sizes > 0].min() / _SMALL_COST))
+        return float(2 ** np.median([at_least, 0, at_most]))
 
     def shift(self, plan: Floats, point: Floats) -> Floats:
         """T x + B xi: what the plan and the point add to each row."""

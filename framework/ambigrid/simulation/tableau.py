@@ -43,8 +43,8 @@ class Tableau:
             return None
         matrix, point_matrix = rows[:, :width], rows[:, width:]
         shift = point_matrix @ point
-        highs = quiet_highs()
-        highs.addCols(width, program.cost, program.lower, program.upper, *packed(sp.csr_array((width, 0))))
+        highs, cost = quiet_highs(), program.cost / program.cost_scale
+        highs.addCols(width, cost, program.lower, program.upper, *packed(sp.csr_array((width, 0))))
         highs.addRows(count, row_lower - shift, row_upper - shift, *packed(matrix))
         if (highs.getNumCol(), highs.getNumRow()) != (width, count) or not solved(highs):
             return None
@@ -62,7 +62,7 @@ class Tableau:
         free = np.full(len(point), np.inf)
         return cls(
             equations,
-            np.concatenate([program.cost, np.zeros(count + len(point))]),
+            np.concatenate([cost, np.zeros(count + len(point))]),
             np.concatenate([program.lower, row_lower, -free]),
             np.concatenate([program.upper, row_upper, free]),
             values,

@@ -84,6 +84,7 @@ class _Model:
         self._offset = bench.scenario.program.offset
         self._model = model = bench.solver.model()
         self._dual = Dual(bench.scenario.program, model)
+        least, most = least / self._dual.scale, most / self._dual.scale
         depth = max(len(cell.grid.levels) for cell in bench.scenario.ambiguity.cells)
         self._shape = depth, len(least)
         count = depth * len(least)
@@ -99,15 +100,19 @@ class _Model:
 
     def maximise(self, query: Query, strict: bool) -> tuple[Ints, float, Floats]:
         """The best choice found, a proven bound on the maximum, and the slopes at that choice."""
-        model, grid, weight = self._model, query.grid, query.cost_weight
+        model, grid, weight, scale = self._model, query.grid, query.cost_weight, self._dual.scale
         model.set_costs(self._dual.columns, -weight * self._dual.gains(query.plan))
         model.set_costs(self._shares, -weight * self._padded(grid.levels))
-        model.set_costs(self._picks, self._padded(query.penalty))
+        model.set_costs(self._picks, self._padded(query.penalty) / scale)
         model.set_column_bounds(self._picks, 0, self._padded(grid.distinct))
-        solution = self._solve_within(grid, MipOptions(absolute_gap=query.tolerance, strict=strict))
+        solution = self._solve_within(grid, MipOptions(absolute_gap=query.tolerance / scale, strict=strict))
         self._last[grid.key] = picks = solution.values[self._picks].round()
         choice = picks.reshape(self._shape).argmax(axis=0)
-        return choice, weight * self._offset - solution.bound, solution.values[self._dual.slopes]
+        return (
+            choice,
+            weight * self._offset - scale * solution.bound,
+            scale * solution.values[self._dual.slopes],
+        )
 
     def _solve_within(self, grid: Grid, options: MipOptions) -> Solution:
         base, steps = grid.conditions.base, grid.conditions.steps

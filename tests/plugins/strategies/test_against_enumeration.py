@@ -7,6 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import ambigrid
+from ambigrid.simulation.operating import operate_days
+from ambigrid.solvers import Solver
 from ambigrid_plugins.oracles import Enumerate, Milp
 from ambigrid_plugins.strategies import Auto, Ccg, Eccg, Fva, Partition
 from support.random_study import RandomStudy
@@ -88,3 +90,23 @@ def test_bounds_at_a_wide_gap_still_enclose_the_optimum(tmp_path, gap):
         result = ambigrid.solve(attrs.evolve(compiled, strategy=strategy, oracle=oracle))
         assert result.status == "optimal" and result.gap <= gap
         assert_sound(result, truth, "first-moment", truth.optimum())
+
+
+@pytest.mark.parametrize("unit", [1e-11, 1e9])
+def test_the_unit_of_money_changes_nothing(tmp_path, unit):
+    truth = RandomStudy(3)
+    optimum, future = truth.optimum(), truth.futures[-1]
+    priced = RandomStudy(3)
+    priced.candidates = [(*line, unit * cost, circuits) for *line, cost, circuits in truth.candidates]
+    keys = {"recourse.operating_days": unit, "solve.gap": 1e-6, "solve.absolute_gap": 0}
+    compiled = ambigrid.validate(ambigrid.load_study(priced.write(tmp_path), keys))
+    for strategy in (Fva(), Ccg(), Eccg(), Partition()):
+        result = ambigrid.solve(attrs.evolve(compiled, strategy=strategy))
+        assert result.status == "optimal", strategy
+        assert [result.lower_bound / unit, result.upper_bound / unit] == pytest.approx(
+            [optimum] * 2, rel=2e-6
+        )
+    program = compiled.scenarios[-1].program
+    days = operate_days(program, program.first_stage.vector(result.plan), future.vertices(), Solver())
+    costs = [truth.cost(truth.counts(result.plan), future, vertex) for vertex in future.vertices()]
+    assert days[:, 0] / unit == close(costs)

@@ -64,7 +64,7 @@ class Day:
         draft.tile(stages.matrix, self._rows, self._columns)
         for link in stages.links:
             add_links(draft, link, [self._columns[[period]] for period in link.periods])
-        self._lp = LazyLp(draft.blueprint(), stop)
+        self._lp = LazyLp(draft.blueprint(stages.cost_scale), stop)
         self._terms = np.hstack(stages.point_terms)
         self._order = np.concatenate(stages.coordinates)
         self._spread = np.repeat(np.eye(stages.count), list(map(len, stages.coordinates)), axis=1)

@@ -34,6 +34,8 @@ class Blueprint:
     lazy_rows: Bools
     sparse: Sparse
     tilings: tuple[Tiling, ...]
+    #: What the solver should divide the costs by.
+    cost_scale: float
 
     @cached_property
     def by_column(self) -> Sparse:
@@ -113,7 +115,7 @@ class Draft:
         """Like `stamp`, for a dense matrix, which is stored only once."""
         self._tilings.append(Tiling(matrix, rows, columns))
 
-    def blueprint(self) -> Blueprint:
+    def blueprint(self, cost_scale: float = 1.0) -> Blueprint:
         cost, lower, upper, lazy_columns = map(np.concatenate, zip(*self._columns, strict=True))
         row_lower, row_upper, lazy_rows = map(np.concatenate, zip(*self._rows, strict=True))
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
@@ -131,6 +133,7 @@ class Draft:
             lazy_rows > 0,
             sparse,
             tuple(self._tilings),
+            cost_scale,
         )
 
 

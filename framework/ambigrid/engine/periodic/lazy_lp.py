@@ -55,7 +55,7 @@ class LazyLp:
 
     def __init__(self, blueprint: Blueprint, stop: Stop) -> None:
         self.blueprint = blueprint
-        self._simplex = Simplex(stop)
+        self._simplex, self._scale = Simplex(stop), blueprint.cost_scale
         self._lower, self._upper = blueprint.lower.copy(), blueprint.upper.copy()
         self._row_lower, self._row_upper = blueprint.row_lower.copy(), blueprint.row_upper.copy()
         self._columns, self._rows = _Held(len(blueprint.cost)), _Held(len(blueprint.row_lower))
@@ -87,10 +87,10 @@ class LazyLp:
         while True:
             # Without some columns the program may be infeasible, and its duals would grow until they are
             # useless. So pause whenever the objective has risen by a stride, and look for columns.
-            pause = self.objective + stride * max(1.0, abs(self.objective))
-            outcome = self._run(min(cutoff, pause))
+            pause = self.objective + stride * max(self._scale, abs(self.objective))
+            outcome = self._run(min(cutoff, pause) / self._scale)
             if outcome in ("optimal", "cut off"):
-                self.objective = self._simplex.objective
+                self.objective = self._scale * self._simplex.objective
                 if self._add_columns(self._attractive_columns()):
                     continue
                 if outcome == "cut off" and cutoff <= pause:
@@ -147,10 +147,10 @@ class LazyLp:
         self._rows.remove(idle_rows)
 
     def _attractive_columns(self) -> Ints:
-        self.duals = self._rows.spread(self._simplex.duals())
+        self.duals = self._rows.spread(self._scale * self._simplex.duals())
         self._rows.last_needed[self.duals != 0] = self._solves
         self.reduced_costs = self.blueprint.cost - self.blueprint.transposed_times(self.duals)
-        return self._most(-self.reduced_costs, self._columns, self.blueprint.column_homes)
+        return self._most(-self.reduced_costs / self._scale, self._columns, self.blueprint.column_homes)
 
     def _repairing_columns(self) -> Ints:
         """Those that spoil the proof of infeasibility. If there are none, it holds for the whole program."""
@@ -184,7 +184,7 @@ class LazyLp:
         if len(new):
             entries = self.blueprint.column_entries(new, self._rows.slots, len(self._rows.members))
             self._simplex.append_columns(
-                entries, self.blueprint.cost[new], self._lower[new], self._upper[new]
+                entries, self.blueprint.cost[new] / self._scale, self._lower[new], self._upper[new]
             )
             self._columns.add(new, self._solves)
         return bool(len(new))

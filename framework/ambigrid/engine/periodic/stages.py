@@ -44,6 +44,7 @@ class Stages:
     upper: Floats
     offset: float
     money_unit: float
+    cost_scale: float
     links: tuple[Link, ...]
     #: Where xi_t lies in a point.
     coordinates: tuple[Ints, ...]
@@ -144,6 +145,7 @@ def cut_into_stages(program: Program) -> Stages:
         upper=program.upper[periods.columns],
         offset=program.offset,
         money_unit=program.money_unit,
+        cost_scale=program.cost_scale,
         links=_links(program, periods, lazy),
         coordinates=coordinates,
         weights=periods.weights,

@@ -122,7 +122,7 @@ class _Judge:
     def _value(self, day: Day, view: View) -> float:
         draft = Draft()
         add_view(draft, day.stages, view, np.empty(0, dtype=np.int64), 1.0)
-        lp = LazyLp(draft.blueprint(), self._stop)
+        lp = LazyLp(draft.blueprint(day.stages.cost_scale), self._stop)
         value = lp.solve() + day.stages.offset * view.masses.sum()
         self.work += 0.005 + lp.work
         return float(value)

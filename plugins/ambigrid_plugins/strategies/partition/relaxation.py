@@ -91,7 +91,7 @@ class Relaxation:
                 draft.put(row, worst)
                 for columns, cost in add_view(draft, stages, view, plan, 0.0):
                     draft.put(row, columns, -cost / unit)
-        return draft.blueprint()
+        return draft.blueprint(self._problem.cost_scale)
 
 
 def _condensed_stages(bench: Workbench) -> Stages:

@@ -1,12 +1,16 @@
 """A run's progress on standard error: a live table on a terminal, plain lines elsewhere."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from types import TracebackType
+from typing import Any
 
 from rich.console import Group, RenderableType
+from rich.file_proxy import FileProxy
 from rich.live import Live
 
-from ambigrid.cli.terminal import console, money, percent, plain, say, table
+from ambigrid.cli.terminal import console, money, percent, say, table
 from ambigrid.events import BoundsMoved, Event, IterationDone, Note, Started
 from ambigrid.results import Bounds
 
@@ -14,6 +18,25 @@ _HEADINGS = ("iter", "lower", "upper", "gap", "inner", "added", "master s", "ora
 _LINE = "{:>4} {:>14} {:>14} {:>9} {:>9} {:>6} {:>9} {:>9} {:>8}"
 _PLAIN_SECONDS = 5.0
 _MOST_SCENARIOS = 4
+
+
+class _Above(FileProxy):
+    """Other consoles would write past rich's own proxy, and the next redraw would erase their lines."""
+
+    @property
+    def rich_proxied_file(self) -> Any:
+        return self
+
+
+@contextlib.contextmanager
+def showing(live: Live) -> Iterator[None]:
+    """Run a live display. Warnings appear above it, and stay."""
+    screen, terminal = live.console, live.console.file
+    # Left alone, the screen would follow standard error into the proxy.
+    screen.file = terminal
+    above: Any = _Above(screen, terminal)
+    with live, contextlib.redirect_stderr(above):
+        yield
 
 
 class Progress:
@@ -24,6 +47,7 @@ class Progress:
         self._bounds: Bounds | None = None
         self._heard = self._printed = time.monotonic()
         self._printed_headings = False
+        self._shown = contextlib.ExitStack()
         screen = console(stderr=True)
         self._live = (
             Live(console=screen, get_renderable=self._render, redirect_stdout=False)
@@ -36,16 +60,15 @@ class Progress:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._bounds = None
-        if self._live:
-            self._live.stop()
+        self._shown.close()
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Started):
             say(event.study, "bold")
             if self._live:
-                self._live.start()
+                self._shown.enter_context(showing(self._live))
         elif isinstance(event, Note):
-            self._note(event.text)
+            say(event.text)
         elif isinstance(event, BoundsMoved):
             self._bounds, self._heard = event.bounds, time.monotonic()
             if not self._live and self._heard - self._printed >= _PLAIN_SECONDS:
@@ -54,12 +77,6 @@ class Progress:
             if not self._live:
                 self._print(_finished(event))
             self._lines.append(_finished(event))
-
-    def _note(self, text: str) -> None:
-        if self._live:
-            self._live.console.print(plain(text))
-        else:
-            say(text)
 
     def _print(self, line: tuple[str, ...]) -> None:
         if not self._printed_headings:

@@ -1,10 +1,12 @@
 """Countable work on standard error: bars on a terminal, plain lines elsewhere."""
 
+import contextlib
 import time
 
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from ambigrid.cli.terminal import console, plain, say
+from ambigrid.cli.progress import showing
+from ambigrid.cli.terminal import console, say
 from ambigrid.events import Event, Note
 from ambigrid.simulation.progress import Advanced
 
@@ -20,7 +22,7 @@ class ProgressBars:
         self._bars = Progress(
             *columns, TimeElapsedColumn(), console=screen, transient=True, redirect_stdout=False
         )
-        self._is_live = screen.is_terminal
+        self._is_live, self._shown = screen.is_terminal, contextlib.ExitStack()
         self._tasks: dict[str, TaskID] = {}
         self._printed = time.monotonic()
 
@@ -28,12 +30,11 @@ class ProgressBars:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bars.live.is_started:
-            self._bars.stop()
+        self._shown.close()
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Note):
-            self._bars.console.print(plain(event.text), soft_wrap=True)
+            say(event.text)
         elif isinstance(event, Advanced):
             count = f"{event.done:,} of {event.total:,} {event.unit}"
             if self._is_live:
@@ -43,8 +44,9 @@ class ProgressBars:
                 self._printed = time.monotonic()
 
     def _draw(self, event: Advanced, count: str) -> None:
+        if not self._bars.live.is_started:
+            self._shown.enter_context(showing(self._bars.live))
         if event.work not in self._tasks:
-            self._bars.start()
             self._tasks[event.work] = self._bars.add_task(event.work, total=event.total, count=count)
         self._bars.update(self._tasks[event.work], completed=event.done, total=event.total, count=count)
         if event.done == event.total:

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import signal
 import sys
 
@@ -10,6 +11,7 @@ from scipy import integrate, stats
 
 import ambigrid
 from ambigrid.cli.progress_bar import ProgressBars
+from ambigrid.cli.terminal import say
 from ambigrid.output.files import WriteError
 from ambigrid.output.folder import OutputFolder
 from ambigrid.simulation import simulator
@@ -211,6 +213,16 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(on_terminal, capsys
     shown = capsys.readouterr().err
     assert "0 of 2,000 days" in shown
     assert ("━" in shown) == ("\x1b" in shown) == on_terminal
+
+
+def test_a_warning_takes_a_line_above_a_live_display(capsys, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with ProgressBars() as bars:
+        bars(Advanced("Solving", "runs", 0, 5))
+        say("warning: [red]sheds")
+    # The display is erased first, and then drawn again below.
+    assert re.search(r"\x1b\[2Kwarning: \[red]sheds\n.*Solving", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

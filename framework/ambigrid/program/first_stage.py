@@ -13,6 +13,7 @@ from ambigrid.errors import Faults, did_you_mean
 Plan: TypeAlias = Mapping[str, float]
 
 _TOLERANCE = 1e-6
+_NOISE = 1e-11
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,7 +56,7 @@ class FirstStage:
 
     def tidy(self, values: Floats) -> Floats:
         """A solver's values without its noise: within bounds, and whole where they must be."""
-        rounded = np.where(self.integer, np.round(values), values)
+        rounded = np.where(self.integer | (np.abs(values) < _NOISE), np.round(values), values)
         return as_floats(np.clip(rounded, self.lower, self.upper) + 0.0)
 
     def plan(self, vector: Floats) -> dict[str, float]:

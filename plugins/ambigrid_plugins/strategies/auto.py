@@ -49,12 +49,16 @@ def _preferences(problem: Problem) -> list[tuple[str, str]]:
             ("partition", "the model repeats by period, so averages and policies can bound it")
         )
     if max(counts, default=0) == 1:
-        preferences.insert(
-            0 if _one_period(problem) else len(preferences), ("fva", "each scenario has one point")
-        )
+        plain = _one_period(problem) or _mostly_continuous(problem)
+        preferences.insert(0 if plain else len(preferences), ("fva", "each scenario has one point"))
     if not any(len(scenario.ambiguity.lower) for scenario in scenarios):
         preferences.append(("ccg", "the worst case is a single point, so an inner loop would add nothing"))
     return [*preferences, ("eccg", "there are too many points for one master")]
+
+
+def _mostly_continuous(problem: Problem) -> bool:
+    """Averaging pays off over a tree of many programs, not on a single one."""
+    return bool(2 * problem.first_stage.integer.sum() <= problem.first_stage.size)
 
 
 def _one_period(problem: Problem) -> bool:

@@ -5,7 +5,9 @@ import pytest
 
 import ambigrid
 from ambigrid.events import Note
+from ambigrid_plugins.strategies.auto import _preferences
 from support.cli import ambigrid as run
+from support.random_study import RandomStudy
 
 pytestmark = pytest.mark.usefixtures("compiled_once")
 
@@ -64,3 +66,14 @@ def test_too_many_vertices_are_refused_with_advice(examples, choice):
     outcome = run("solve", examples / "ieee118/d24.toml", *(f"--set={text}" for text in choice))
     assert outcome.exit_code == 2
     assert "too many vertices" in outcome.stderr and "'partition' or 'eccg'" in outcome.stderr
+
+
+@pytest.mark.parametrize(("continuous", "chosen"), [("true", "fva"), ("false", "partition")])
+def test_auto_solves_a_long_certain_day_in_one_piece_if_sizes_are_free(tmp_path, continuous, chosen):
+    file = RandomStudy(7, periods=72).write(tmp_path)
+    units = "".join(f"U{k},{k},10,20,900,9,{continuous}\n" for k in range(5))
+    (tmp_path / "candidate_generators.csv").write_text(
+        f"name,bus,capacity_mw,cost_per_mwh,cost,max_units,continuous\n{units}"
+    )
+    compiled = ambigrid.validate(ambigrid.load_study(file, {"ambiguity.plugin": "deterministic"}))
+    assert _preferences(compiled.problem())[0][0] == chosen

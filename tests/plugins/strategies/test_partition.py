@@ -158,3 +158,22 @@ def test_a_candidate_of_many_small_units_is_not_tried_plan_by_plan(tmp_path):
     assert 100 < exact.plan["B"] < 4000
     assert result.status == "optimal"
     assert result.upper_bound == pytest.approx(exact.upper_bound, rel=2e-5)
+
+
+def test_rounding_the_lowest_box_mends_a_poor_plan_and_loses_no_box(case):
+    truth, compiled = case
+    problem = compiled.problem(threads=1)
+    ledger = ambigrid.Ledger(problem)
+    search = Search(problem, ledger)
+    poor = search._shortlist.enter(vector(compiled, (0, 0, 0)))
+    search._tailor.fit(poor)
+    search._round()
+    assert search._shortlist.favourite.lower < poor.lower
+    [box] = search._frontier
+    assert (box.lower == compiled.first_stage.lower).all() and (box.upper == compiled.first_stage.upper).all()
+    assert -math.inf < box.bound <= truth.optimum() * (1 + 1e-8)
+
+
+def test_a_solvers_noise_builds_nothing(case):
+    first = with_first_stage(case[1], integer=np.zeros(4, dtype=bool)).first_stage
+    assert first.plan(first.tidy(np.array([1.4e-14, 1e-6, -1e-14, 0]))) == {"C1": 1e-6}

@@ -21,6 +21,8 @@ _ROUND = 0.25
 _TRIFLE = 0.1
 _BOXES_PER_ROUND = 400
 _MOST_REFINEMENTS = 8
+# A favourite that is this share above the tree's bound is too far off for single steps to mend.
+_FAR_OFF = 0.25
 # An appraisal that is wider than this share of the gap may take this share of the tree's work at any time.
 _SMALL_SHARE = 0.1
 # Each iteration ends when the work has grown by this factor, so that long runs keep a short table.
@@ -42,6 +44,8 @@ class Search:
         self._floor = math.inf
         self._fine_grained = fine_grained(self._first).any()
         self._polished: set[bytes] = set()
+        #: Whether a plan has been rounded from the present views.
+        self._rounded = True
         #: What finding the first plan took, as a forecast of what polishing another would.
         self._polish_work = 0.0
         #: Work on plans that the views let through, and on the tree, since the views were last changed.
@@ -102,6 +106,8 @@ class Search:
         elif not self._tailor.suits(favourite):
             self._tailor.fit(favourite)
             self._forget_views()
+        elif not self._rounded and self._is_worth_rounding(favourite):
+            self._round()
         elif favourite.plan.tobytes() not in self._polished and self._tree_work >= self._polish_work / 2:
             plan = polish(self._relaxation, self._first, favourite.plan)
             self._polished |= {favourite.plan.tobytes(), plan.tobytes()}
@@ -112,6 +118,20 @@ class Search:
         else:
             return self._explore(cutoff, aim if self._frontier.bound < aim else cutoff)
         return True
+
+    def _is_worth_rounding(self, favourite: Entry) -> bool:
+        """Rounding loses little where there are many units, and beats a poor plan anywhere."""
+        far_off = favourite.lower - self._frontier.bound > _FAR_OFF * abs(favourite.lower)
+        return bool(self._first.integer.any() and (far_off or self._fine_grained))
+
+    def _round(self) -> None:
+        """Make a plan of the lowest box's relaxation."""
+        self._rounded, box = True, self._frontier.pop()
+        if found := self._relaxation.probe([box])[0]:
+            box = attrs.evolve(found.box, bound=max(box.bound, found.box.bound))
+        self._frontier.extend([box])
+        if found and (plan := first_plan(self._relaxation, self._first, found)) is not None:
+            self._shortlist.enter(plan)
 
     @property
     def _views_are_too_coarse(self) -> bool:
@@ -133,6 +153,7 @@ class Search:
     def _forget_views(self) -> None:
         self._frontier = Frontier(attrs.evolve(node, basis=None, branch=None) for node in self._frontier)
         self._miss_work = self._tree_work = 0.0
+        self._rounded = False
 
     def _explore(self, cutoff: float, aim: float) -> bool:
         relaxation, frontier, boxes = self._relaxation, self._frontier, list[Node]()

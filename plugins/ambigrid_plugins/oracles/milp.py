@@ -33,6 +33,7 @@ class _Searcher:
         self._proven = np.array(bench.slope_bounds)
         self._guess = 10 * max(1.0, np.abs(bench.scenario.program.cost).max(initial=0))
         self._guess += np.abs(self._proven[np.isfinite(self._proven)]).max(initial=0)
+        self._enlarged = 0
         self._model = self._build()
         if np.isinf(self._proven).any():
             logger.warning(
@@ -45,7 +46,8 @@ class _Searcher:
         guessed = np.isinf(self._proven)
         if not guessed.any():
             return self._answer(query)[0]
-        for _ in range(_ENLARGEMENTS):
+        # Where the cost has no weight, the slopes are arbitrary and tell nothing about the guess.
+        while query.cost_weight and self._enlarged < _ENLARGEMENTS:
             try:
                 answer, slopes = self._answer(query)
             except Infeasible:
@@ -54,6 +56,7 @@ class _Searcher:
                 if not (guessed & (np.array([-slopes, slopes]) > 0.999 * self._guess)).any():
                     return attrs.evolve(answer, proven=False)
             self._guess *= 10
+            self._enlarged += 1
             self._model = self._build()
         return attrs.evolve(self._answer(query)[0], proven=False)
 

@@ -278,6 +278,12 @@ def test_guessed_slopes_give_an_estimate_and_no_upper_bound(warehouses, strategy
     assert [result.lower_bound, result.estimate] == pytest.approx([best, best])
 
 
+def test_a_cell_whose_cost_has_no_weight_leaves_the_guess_alone(warehouses):
+    model, best = warehouses
+    risk = ambigrid.Cvar(Robust(), cvar_weight=1, cvar_level=0.5)
+    assert ambigrid.solve(study_of(model, "eccg", ambiguity=risk)).estimate == pytest.approx(best)
+
+
 def test_declared_slopes_give_a_proof(warehouses):
     model, best = warehouses
     model = changed(row(lambda m: sum(m.x.values()) == 3), model.clone())

@@ -64,6 +64,7 @@ BAD_TABLES = [
         "generator,mw,cost_per_h\nG,0,0\nG,5,90\nG,10,100",
         "row 3: the cost of 'G' is not convex",
     ),
+    ("cost_curves", "generator,mw,cost_per_h\nG,0,0\nG,5,90\nG,10,100\nG,99,1e9", "falls at 5 MW"),
     ("cost_curves", "generator,mw,cost_per_h\nG,5,0\nG,5,90", "row 3: mw must rise"),
     ("storage", f"{STORE},charge_efficiency\nS,east,1,2,1.2", "row 2, charge_efficiency: 1.2 is above 1"),
     ("storage", f"{STORE},Standing loss (%)\nS,east,1,2,0.5", "'Standing loss (%)' cannot be in percent"),

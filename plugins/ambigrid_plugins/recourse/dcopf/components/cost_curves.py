@@ -9,7 +9,7 @@ from ambigrid_plugins.recourse.dcopf.day import Day
 from ambigrid_plugins.recourse.dcopf.grid import Grid
 from ambigrid_plugins.recourse.dcopf.schema import Audit, Column, Schema
 
-#: How far a point may lie above its neighbours' chord, as a share of the curve's costs: files round.
+#: How far a point may lie above its neighbours' chord, as a share of the costs so far: files round.
 _ROUNDING = 1e-6
 
 
@@ -21,7 +21,7 @@ def _check(audit: Audit) -> None:
     audit.refuse(rows.mw <= before.mw, "mw must rise from each point of {generator!r} to the next")
     share = (rows.mw - before.mw) / (after.mw - before.mw)
     chord = before.cost_per_h + share * (after.cost_per_h - before.cost_per_h)
-    slack = _ROUNDING * rows.cost_per_h.abs().groupby(rows.generator).transform("max")
+    slack = _ROUNDING * rows.cost_per_h.abs().groupby(rows.generator).cummax()
     audit.refuse(
         (share > 0) & (share < 1) & (rows.cost_per_h > chord + slack),
         "the cost of {generator!r} is not convex: its slope falls at {mw:g} MW",

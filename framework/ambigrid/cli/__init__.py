@@ -1,5 +1,6 @@
 """The command line. Nothing here imports a numerical library until a command runs."""
 
+import atexit
 import gc
 import importlib
 import pkgutil
@@ -30,6 +31,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     gc.set_threshold(COLLECT_AFTER)
+    atexit.register(gc.freeze)  # The last collection would take most of a second.
     with prompt_exit():
         build_app()(prog_name="ambigrid")
 

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
+from pathlib import Path
 from typing import TextIO
 
 from rich import box
@@ -20,10 +21,18 @@ _PIPE_WIDTH = 240
 _JSON_STREAM: ContextVar[TextIO] = ContextVar("json_stream")
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has left, as `tee` does at Ctrl-C, must not cost the run its result."""
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), self.file.fileno())
+        self.quiet = True
+
+
 def console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else _PIPE_WIDTH
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
 def say(text: str, style: str = "") -> None:

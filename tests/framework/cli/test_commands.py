@@ -169,3 +169,12 @@ def test_plugins_are_listed_with_their_options():
 def test_the_library_prints_nothing(solved, capfd):
     ambigrid.solve(ambigrid.load_study(solved[0] / "study.toml", {"scenario.wind.weight": 2}))
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_reader_that_has_left_does_not_cost_the_result(solved, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "ambigrid", "solve", solved[0] / "study.toml", "--out", tmp_path]
+    with os.fdopen(writer, "w") as pipe:
+        assert subprocess.run(command, stdout=pipe, stderr=pipe).returncode == 0
+    assert json.loads((tmp_path / "result.json").read_text())["plan"] == solved[1]["plan"]

@@ -1,5 +1,6 @@
 """The studies that a comparison solves."""
 
+import functools
 import itertools
 import logging
 import math
@@ -17,6 +18,7 @@ from ambigrid.study.compiling import CompiledStudy
 from ambigrid.study.document import parse_override
 from ambigrid.study.loading import load_study
 from ambigrid.study.model import Study
+from ambigrid.study.options import describe_options
 
 logger = logging.getLogger(__name__)
 
@@ -95,7 +97,13 @@ def _values(listed: str, sweep: str) -> list[Any]:
 def _changed(study: Study, overrides: Mapping[str, Any]) -> Study:
     if (origin := study.origin) is None:
         raise InputError("keys can be changed only in a study from a file; give a whole Study instead")
-    return load_study(origin.file, {**dict(origin.overrides), **overrides}, allow_code=origin.allow_code)
+    load = functools.partial(load_study, origin.file, allow_code=origin.allow_code, registry=origin.registry)
+    if describe_options(load(dict(origin.overrides))) != describe_options(study):
+        raise InputError(
+            "keys are changed in the study's file, but the study no longer matches it; "
+            "give a whole Study instead, or make your changes as overrides of load_study"
+        )
+    return load({**dict(origin.overrides), **overrides})
 
 
 def _set_name(study: Study) -> str:

@@ -50,7 +50,7 @@ def load_study(
     registry = registry or Registry.installed()
     texts = [overrides] if isinstance(overrides, str) else overrides
     pairs = tuple(texts.items() if isinstance(texts, Mapping) else parse_overrides(texts))
-    origin = Origin(Path(path), pairs, allow_code)
+    origin = Origin(Path(path), pairs, allow_code, registry)
     document = with_overrides(read_document(origin.file, registry), pairs, registry)
     return _Reader(document, origin, registry).study()
 

@@ -11,6 +11,7 @@ from ambigrid.interfaces.oracle import Oracle
 from ambigrid.interfaces.recourse import RecourseModel
 from ambigrid.interfaces.selector import ScenarioSelector
 from ambigrid.interfaces.strategy import MasterStrategy
+from ambigrid.registry import Registry
 from ambigrid.study.settings import Settings
 from ambigrid.uncertainty import LARGEST, Factor
 
@@ -58,6 +59,7 @@ class Origin:
     file: Path
     overrides: tuple[tuple[str, Any], ...] = ()
     allow_code: bool = False
+    registry: Registry | None = attrs.field(default=None, eq=False, repr=False)
 
 
 @attrs.frozen(kw_only=True)

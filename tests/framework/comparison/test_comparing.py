@@ -284,3 +284,9 @@ def test_sizes_are_not_counted_as_units_and_keep_their_digits(folder):
     entry = Comparison.read(folder).runs[0]
     sized = attrs.evolve(entry, solution=attrs.evolve(entry.solution, plan={"open": 1, "size": 1234.5678}))
     assert (sized.built, sized.plan_text) == (2, "open,size=1234.5678")
+
+
+def test_changing_keys_never_undoes_a_change_made_in_code(town):
+    study = attrs.evolve(ambigrid.load_study(town), strategy=Ccg())
+    with pytest.raises(ambigrid.InputError, match=r"dear: .*no longer matches"):
+        compare(study, FEW, add={"dear": {"recourse.shed_cost": 5000}})

@@ -23,7 +23,6 @@ from .program import Program, Support
 from .registry import Registry
 from .results import Result
 from .run.running import ResultNotSaved
-from .simulation.progress import Advanced
 from .simulation.result import Simulation
 from .simulation.sampling import Sampling
 from .simulation.simulating import simulate
@@ -38,7 +37,6 @@ from .uncertainty import Factor, Uncertainty
 
 __version__: str
 __all__ = [
-    "Advanced",
     "AmbigridError",
     "AmbiguitySet",
     "Answer",

@@ -7,7 +7,7 @@ import attrs
 
 from ambigrid.results import Bounds, Iteration
 
-__all__ = ["BoundsMoved", "Event", "IterationDone", "Listener", "Note", "Started"]
+__all__ = ["Advanced", "BoundsMoved", "Event", "IterationDone", "Listener", "Note", "Started"]
 
 
 @attrs.frozen
@@ -38,6 +38,16 @@ class BoundsMoved(Event):
 class IterationDone(Event):
     number: int
     iteration: Iteration
+
+
+@attrs.frozen
+class Advanced(Event):
+    """`done` of `total` units of a piece of work are finished."""
+
+    work: str
+    unit: str
+    done: int
+    total: int
 
 
 Listener: TypeAlias = Callable[[Event], None]

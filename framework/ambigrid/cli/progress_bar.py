@@ -7,8 +7,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 
 from ambigrid.cli.progress import showing
 from ambigrid.cli.terminal import console, say
-from ambigrid.events import Event, Note
-from ambigrid.simulation.progress import Advanced
+from ambigrid.events import Advanced, Event, Note
 
 _PLAIN_SECONDS = 5.0
 

@@ -15,14 +15,14 @@ from ambigrid.comparison.result import Comparison, Entry
 from ambigrid.comparison.solving import solve_wave
 from ambigrid.comparison.variants import Change, Variant, variants_of
 from ambigrid.errors import Faults, InputError
-from ambigrid.events import Listener, Note
+from ambigrid.events import Advanced, Listener, Note
 from ambigrid.output.folder import open_folder
 from ambigrid.pools import open_pool
 from ambigrid.results import Result
 from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.outcome import Daily
-from ambigrid.simulation.progress import Advanced, announcer
+from ambigrid.simulation.progress import announcer
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulating import with_default
 from ambigrid.simulation.simulator import Case, Crew, Simulator

@@ -11,11 +11,11 @@ from ambigrid.api import evaluate
 from ambigrid.comparison.solving import allowed_plans, run_key
 from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
 from ambigrid.errors import InputError
+from ambigrid.events import Advanced
 from ambigrid.pools import Shared, Site
 from ambigrid.program import Plan
 from ambigrid.results import Bounds, Result, structured
 from ambigrid.simulation.days import worst_points
-from ambigrid.simulation.progress import Advanced
 from ambigrid.simulation.simulator import Crew
 from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.study.compiling import CompiledStudy

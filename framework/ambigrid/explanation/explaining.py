@@ -9,7 +9,7 @@ from ambigrid.api import evaluate
 from ambigrid.arrays import Floats
 from ambigrid.engine.dispatch import Dispatch, InfeasiblePoint
 from ambigrid.errors import InputError
-from ambigrid.events import Listener
+from ambigrid.events import Advanced, Listener
 from ambigrid.explanation.result import Explanation, Omission, View
 from ambigrid.explanation.views import view_of
 from ambigrid.output.folder import open_folder
@@ -18,7 +18,7 @@ from ambigrid.results import Result, plan_of
 from ambigrid.run.reporting import record_of
 from ambigrid.run.signals import stop_on_signals
 from ambigrid.simulation.days import worst_points
-from ambigrid.simulation.progress import Advanced, announcer, under_way
+from ambigrid.simulation.progress import announcer, under_way
 from ambigrid.solvers import Solver, Stop, Stopped
 from ambigrid.stored import publish, require_same_study
 from ambigrid.study.compiling import CompiledStudy, compile_study

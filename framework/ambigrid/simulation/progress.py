@@ -1,20 +1,8 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-import attrs
-
-from ambigrid.events import Event, Listener
+from ambigrid.events import Advanced, Event, Listener
 from ambigrid.registry import Registry
-
-
-@attrs.frozen
-class Advanced(Event):
-    """`done` of `total` units of a piece of work are finished."""
-
-    work: str
-    unit: str
-    done: int
-    total: int
 
 
 @contextlib.contextmanager

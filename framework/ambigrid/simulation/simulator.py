@@ -14,7 +14,7 @@ from ambigrid.api import evaluate
 from ambigrid.arrays import Floats
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.errors import Faults, InputError
-from ambigrid.events import Listener
+from ambigrid.events import Advanced, Listener
 from ambigrid.output.journal import Journal
 from ambigrid.pools import Pool, Shared, Site
 from ambigrid.program import Program
@@ -22,7 +22,7 @@ from ambigrid.results import Result, structured
 from ambigrid.simulation.days import Days, average_point
 from ambigrid.simulation.operating import operate_days
 from ambigrid.simulation.outcome import Daily, Outcome
-from ambigrid.simulation.progress import Advanced, under_way
+from ambigrid.simulation.progress import under_way
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.solvers import Solver, Stopped
 from ambigrid.study.compiling import CompiledStudy

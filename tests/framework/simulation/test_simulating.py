@@ -12,10 +12,10 @@ from scipy import integrate, stats
 import ambigrid
 from ambigrid.cli.progress_bar import ProgressBars
 from ambigrid.cli.terminal import say
+from ambigrid.events import Advanced
 from ambigrid.output.files import WriteError
 from ambigrid.output.folder import OutputFolder
 from ambigrid.simulation import simulator
-from ambigrid.simulation.progress import Advanced
 from ambigrid.simulation.result import Simulation
 from ambigrid.simulation.sampling import Sampling
 from ambigrid.simulation.simulating import simulate

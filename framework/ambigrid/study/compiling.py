@@ -57,10 +57,9 @@ class CompiledStudy:
         if isinstance(study.recourse, Detached):
             return self
         detached = Detached(describe_options(study.recourse))
-        origin = study.origin and attrs.evolve(study.origin, registry=None)
         return attrs.evolve(
             self,
-            study=attrs.evolve(study, recourse=detached, scenarios=(), origin=origin),
+            study=attrs.evolve(study, recourse=detached, scenarios=()),
             scenarios=tuple(attrs.evolve(scenario, model=detached) for scenario in self.scenarios),
         )
 

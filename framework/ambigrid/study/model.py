@@ -61,6 +61,10 @@ class Origin:
     allow_code: bool = False
     registry: Registry | None = attrs.field(default=None, eq=False, repr=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A registry holds modules, so it stays behind when a study is copied or sent to a process."""
+        return Origin, (self.file, self.overrides, self.allow_code)
+
 
 @attrs.frozen(kw_only=True)
 class Study:

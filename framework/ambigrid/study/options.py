@@ -44,6 +44,8 @@ def describe_options(value: object) -> Any:
         return {str(key): describe_options(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [describe_options(item) for item in value]
+    if isinstance(value, Set):
+        return sorted(map(describe_options, value), key=str)
     if hasattr(value, "tolist"):
         return describe_options(value.tolist())
     if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):

@@ -1,4 +1,5 @@
 import logging
+import pickle
 import shutil
 
 import attrs
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import ambigrid
-from ambigrid.study.options import read_options
+from ambigrid.study.options import describe_options, read_options
 from support.cli import ambigrid as run
 
 
@@ -177,6 +178,11 @@ def test_overrides_from_python_may_be_numpy_s(edited):
     assert first == second
 
 
+def test_a_loaded_study_can_be_sent_to_another_process(edited):
+    study = ambigrid.load_study(edited(), ["solve.gap=0.5"])
+    assert pickle.loads(pickle.dumps(study)) == study
+
+
 def test_options_keep_the_types_that_their_plugin_declares(tmp_path):
     @attrs.frozen
     class Options:
@@ -185,5 +191,6 @@ def test_options_keep_the_types_that_their_plugin_declares(tmp_path):
 
     read = read_options(Options, {"pair": ["a", 2], "names": ["ab"]}, "", tmp_path)
     assert read == Options(("a", 2), frozenset({"ab"}))
+    assert describe_options(attrs.evolve(read, names=frozenset("cab")))["names"] == ["a", "b", "c"]
     with pytest.raises(ambigrid.InputError, match="names: must be a list"):
         read_options(Options, {"pair": ["a", 2], "names": "ab"}, "", tmp_path)

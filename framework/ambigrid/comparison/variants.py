@@ -98,7 +98,8 @@ def _changed(study: Study, overrides: Mapping[str, Any]) -> Study:
     if (origin := study.origin) is None:
         raise InputError("keys can be changed only in a study from a file; give a whole Study instead")
     load = functools.partial(load_study, origin.file, allow_code=origin.allow_code, registry=origin.registry)
-    if describe_options(load(dict(origin.overrides))) != describe_options(study):
+    in_file = attrs.evolve(load(dict(origin.overrides)), origin=origin)
+    if describe_options(in_file) != describe_options(study):
         raise InputError(
             "keys are changed in the study's file, but the study no longer matches it; "
             "give a whole Study instead, or make your changes as overrides of load_study"

@@ -9,7 +9,7 @@ from ambigrid.cli.assessments import show_comparison
 from ambigrid.comparison import exchanging, solving
 from ambigrid.comparison.comparing import compare
 from ambigrid.comparison.result import Comparison
-from ambigrid.comparison.variants import parse_changes
+from ambigrid.comparison.variants import parse_changes, variants_of
 from ambigrid.events import Note
 from ambigrid.output.files import WriteError
 from ambigrid.run.checkpoints import Checkpoints
@@ -290,3 +290,9 @@ def test_changing_keys_never_undoes_a_change_made_in_code(town):
     study = attrs.evolve(ambigrid.load_study(town), strategy=Ccg())
     with pytest.raises(ambigrid.InputError, match=r"dear: .*no longer matches"):
         compare(study, FEW, add={"dear": {"recourse.shed_cost": 5000}})
+
+
+def test_a_key_that_was_set_twice_is_no_change_made_in_code(town):
+    compiled = ambigrid.validate(ambigrid.load_study(town, ["solve.gap=0.5", "solve.gap=0.25"]))
+    dear = variants_of(compiled, {"dear": {"recourse.shed_cost": 5000}}, 0)[0][-1].study
+    assert (dear.settings.gap, dear.recourse.shed_cost) == (0.25, 5000)

@@ -1,3 +1,4 @@
+import json
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -72,7 +73,7 @@ class FirstStage:
         faults = Faults()
         for name in plan:
             if name not in self.decisions:
-                faults.add(f"no candidate is named {name!r}{did_you_mean(name, self.decisions)}", "plan")
+                faults.add(f"no candidate is named {name!r}{self._advice_on(name)}", "plan")
         vector = np.zeros(self.size)
         for name, columns in self.decisions.items():
             amount = plan.get(name, 0)
@@ -94,6 +95,13 @@ class FirstStage:
         slack = _TOLERANCE * (1 + np.abs(activity))
         broken = (activity < self.row_lower - slack) | (activity > self.row_upper + slack)
         return [int(row) for row in np.flatnonzero(broken)]
+
+    def _advice_on(self, unknown: str) -> str:
+        for name in self.decisions:
+            if unknown in map(str.strip, name.split(",")):
+                example = json.dumps({"plan": {name: 1}}, ensure_ascii=False)
+                return f"; --build splits {name!r} at the comma, so give --plan a file such as {example}"
+        return did_you_mean(unknown, self.decisions)
 
     def _refusal(self, columns: list[int], amount: float) -> str | None:
         least, most = self.lower[columns].sum(), self.upper[columns].sum()

@@ -5,14 +5,17 @@ import shlex
 import subprocess
 import sys
 
+import attrs
 import pytest
 
 import ambigrid
 from ambigrid.cli import main
+from ambigrid.cli.options import chosen_plan
 from ambigrid.cli.terminal import only_json, show_json
 from ambigrid_plugins.recourse import DcOpf
 from support.cli import ambigrid as run
 from support.cli import ambigrid_json
+from support.stock_model import stock_study
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +74,14 @@ def test_what_a_solver_prints_stays_out_of_the_json(capfd, monkeypatch):
         show_json({})
     os.write(1, b"later")
     assert capfd.readouterr() == ("{}\nlater", "a log")
+
+
+def test_a_name_with_a_comma_is_pointed_to_a_plan_file(tmp_path):
+    stage = attrs.evolve(ambigrid.validate(stock_study()).first_stage, names=("Hub, Süd", "large"))
+    with pytest.raises(ambigrid.InputError) as raised:
+        stage.vector(chosen_plan("Hub, Süd", None))
+    (file := tmp_path / "plan.json").write_text(str(raised.value).rpartition("a file such as")[2], "utf-8")
+    assert stage.vector(chosen_plan(None, file)).tolist() == [1, 0]
 
 
 def test_a_plan_is_given_by_name_or_by_file(solved):

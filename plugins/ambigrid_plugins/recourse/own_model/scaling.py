@@ -29,7 +29,9 @@ def well_scaled(model: FlatModel) -> FlatModel:
             )
     factors = 2.0 ** -np.floor(np.log2(np.where((largest > _NOISE) & (largest < _SMALL), largest, 1.0)))
     scaled = sizes * factors[entries.row]
-    for at in np.flatnonzero((scaled > _NOISE) & (scaled <= _DROPPED))[:1]:
+    # Without a larger number beside it, nothing says that a tiny one is noise.
+    noise = np.where(largest > _NOISE, _NOISE, 0.0)[entries.row]
+    for at in np.flatnonzero((scaled > noise) & (scaled <= _DROPPED))[:1]:
         logger.warning(
             "a solver takes the coefficient %g of %s in %s for zero; if it matters, choose other units",
             entries.data[at],

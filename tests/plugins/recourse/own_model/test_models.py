@@ -311,6 +311,8 @@ def test_a_row_in_tiny_units_still_holds():
 def test_numbers_that_a_solver_cannot_read_are_named(caplog):
     ambigrid.validate(study_of(changed(row(lambda m: m.x + 1e-10 * m.y <= 9))))
     assert "takes the coefficient 1e-10 of y in extra for zero" in caplog.text
+    ambigrid.validate(study_of(changed(row(lambda m: 1e-14 * m.x >= 3e-14))))
+    assert "takes the coefficient 1e-14 of x in extra for zero" in caplog.text
     with pytest.raises(InputError, match="constraint extra holds a number of size 1e"):
         ambigrid.validate(study_of(changed(row(lambda m: m.y <= 1e16 * m.x))))
     with pytest.raises(InputError, match="cost of y holds a number of size 1e"):

@@ -31,7 +31,7 @@ class _Searcher:
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
         self._proven = np.array(bench.slope_bounds)
-        self._guess = 10 * max(1.0, np.abs(bench.scenario.program.cost).max(initial=0))
+        self._guess = 10 * (np.abs(bench.scenario.program.cost).max(initial=0) or 1.0)
         self._guess += np.abs(self._proven[np.isfinite(self._proven)]).max(initial=0)
         self._enlarged = 0
         self._model = self._build()

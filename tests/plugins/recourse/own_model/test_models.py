@@ -2,6 +2,7 @@
 
 import itertools
 
+import attrs
 import linopy
 import numpy as np
 import pandas as pd
@@ -282,6 +283,13 @@ def test_a_cell_whose_cost_has_no_weight_leaves_the_guess_alone(warehouses):
     model, best = warehouses
     risk = ambigrid.Cvar(Robust(), cvar_weight=1, cvar_level=0.5)
     assert ambigrid.solve(study_of(model, "eccg", ambiguity=risk)).estimate == pytest.approx(best)
+
+
+def test_the_first_guess_follows_the_unit_of_money(warehouses):
+    model, best = warehouses[0].clone(), warehouses[1]
+    model.cost.set_value(1e-12 * model.cost.expr)
+    study = attrs.evolve(study_of(model, "eccg"), settings=ambigrid.Settings(gap=1e-8, absolute_gap=0))
+    assert 1e12 * ambigrid.solve(study).estimate == pytest.approx(best)
 
 
 def test_declared_slopes_give_a_proof(warehouses):

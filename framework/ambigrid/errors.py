@@ -87,4 +87,4 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     folded = {name.casefold(): name for name in names}
     if close := difflib.get_close_matches(word.casefold(), folded, n=1):
         return f"; did you mean {folded[close[0]]!r}?"
-    return f"; choose from {', '.join(names)}" if 0 < len(names) <= 12 else ""
+    return f"; choose from {', '.join(names)}" if 0 < len(names) <= 20 else ""

@@ -26,7 +26,7 @@ _MANY_PIECES = 5000
 
 def facts(case: Case) -> dict[str, str]:
     network = case.network
-    counts = [f"{len(network[name]):,} {name.replace('_', ' ')}" for name in SCHEMAS if len(network[name])]
+    counts = [f"{name} {len(network[name]):,}" for name in SCHEMAS if len(network[name])]
     load = case.bus_rows.varying("load_mw").sum("bus") * np.asarray(case.options.load_profile)
     peak, capacity = float(load.max()) * case.options.load_scale, network["generators"].capacity_mw.sum()
     return {

@@ -177,7 +177,7 @@ def test_each_feature_that_is_not_modelled_is_refused_by_name(unmodelled):
 
 
 def test_features_can_be_left_out_knowingly(unmodelled, caplog):
-    assert "3 generators" in DcOpf(network=unmodelled, ignore=tuple(FEATURES)).facts()["rows read"]
+    assert "generators 3," in DcOpf(network=unmodelled, ignore=tuple(FEATURES)).facts()["rows read"]
     assert caplog.text.count("left out as asked") == len(FEATURES)
     with pytest.raises(InputError, match=r"recourse\.ignore.*did you mean 'unit-commitment'"):
         read_pypsa(unmodelled, ["unit_commitment"])

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from ambigrid.arrays import Floats
 from ambigrid.engine.ambiguity import Ambiguity, Prices
 from ambigrid.interfaces.ambiguity import Atom, Distribution
 from ambigrid.solvers import Solver
@@ -45,8 +46,7 @@ class MomentProblem:
             self._columns.update(zip(new, model.add_columns(len(new), terms=terms).tolist(), strict=True))
         columns = np.array([self._columns[atom] for atom in atoms])
         weighted = self._ambiguity.cost_weights(atoms) * np.array(list(costs.values()))
-        # Very large or small costs beside probabilities would strain the solver's absolute tolerances.
-        scale = np.abs(weighted).max() / 1e4 or 1.0
+        scale = _scale_of(weighted)
         model.set_column_bounds(np.arange(model.column_count), 0, 0)
         model.set_column_bounds(columns, 0, np.inf)
         model.set_costs(columns, -weighted / scale)
@@ -86,6 +86,11 @@ class CellMasses:
         rest = float(self._ambiguity.dearest(prices.features)[self._varying].sum())
         if len(worth) == 1 or not np.isfinite(worth).all():
             return rest + float(worth.max())
-        scale = np.abs(worth).max() / 1e4 or 1.0
+        scale = _scale_of(worth)
         self._model.set_costs(self._masses, -worth / scale)
         return rest - scale * self._model.solve().objective
+
+
+def _scale_of(costs: Floats) -> float:
+    """Very large or small costs beside probabilities would strain the solver's absolute tolerances."""
+    return float(np.abs(costs).max()) / 1e4 or 1.0

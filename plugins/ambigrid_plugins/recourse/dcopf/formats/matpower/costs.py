@@ -34,7 +34,7 @@ def cost_of(row: Sequence[float], low: float, high: float, segments: int | None,
         )
     if not count.is_integer() or count < 0:
         raise InputError(f"NCOST must be a whole number, not {count:g}")
-    needed = int(count) * (2 if model == 1 else 1)
+    needed = _counted(row)
     numbers = np.array(row[4 : 4 + needed])
     if len(numbers) < needed or not np.isfinite(numbers).all():
         raise InputError(f"NCOST = {count:g} needs {needed} finite numbers after it")
@@ -48,7 +48,12 @@ def surplus(row: Sequence[float]) -> bool:
     """Whether numbers other than padding follow those that NCOST counts."""
     if len(row) < 4 or row[0] not in (1, 2) or not 0 <= row[3] < len(row):
         return False
-    return any(abs(number) > 0 for number in row[4 + int(row[3]) * (2 if row[0] == 1 else 1) :])
+    return any(abs(number) > 0 for number in row[4 + _counted(row) :])
+
+
+def _counted(row: Sequence[float]) -> int:
+    """How many numbers NCOST stands for: two for each point, or one for each term."""
+    return int(row[3]) * (2 if row[0] == 1 else 1)
 
 
 def _polynomial(terms: Floats, low: float, high: float, segments: int | None, load: float) -> Cost:

@@ -4,8 +4,8 @@
         [--seed 0] [--cost 0.8]
 
 Lines drawn at random, without splitting the network, become candidates that cost about `--cost` percent of a
-day's operation each. Units ramp 15% of their capacity an hour. Each of two futures has its own
-uncertain regions.
+day's operation each. With `--candidates 0` the network keeps its own. Units ramp 15% of their capacity an
+hour. Each of two futures has its own uncertain regions.
 """
 
 import argparse
@@ -42,6 +42,8 @@ def draw_candidates(
 ) -> nx.MultiGraph:
     lines = pd.read_csv(folder / "lines.csv")[["name", "from_bus", "to_bus", "reactance_pu", "capacity_mw"]]
     graph = nx.MultiGraph([(line.from_bus, line.to_bus, line.name) for line in lines.itertuples()])
+    if not count:
+        return graph
     drawn = []
     for line in lines.sample(frac=1, random_state=random).itertuples():
         graph.remove_edge(line.from_bus, line.to_bus, line.name)

@@ -37,12 +37,9 @@ class Bisection:
         return merged[labels]
 
 
-def clustered(features: Floats, weights: Floats, count: int) -> Ints:
-    """Items with like features."""
-    return by_features(features, weights).labels(count)
-
-
 def by_features(features: Floats, weights: Floats) -> Bisection:
+    """Clusters of items with like features."""
+
     def split(members: Ints) -> tuple[float, Ints]:
         """The best cut across the members' main direction."""
         mass = weights[members]

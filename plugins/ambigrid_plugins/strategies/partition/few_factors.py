@@ -1,17 +1,16 @@
 """Aggregating few factors: period means dispatch, and snapshots follow their congestion prices (LMPs)."""
 
-import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 
 from ambigrid import Workbench
-from ambigrid.toolkit import Floats, InfeasiblePoint
+from ambigrid.toolkit import Floats
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.aggregation import Aggregation, Detail, value_of
-from ambigrid_plugins.strategies.partition.periodic.day import DayLp
 from ambigrid_plugins.strategies.partition.periodic.days import DayLps
+from ambigrid_plugins.strategies.partition.rivals import Rivals
 from ambigrid_plugins.strategies.partition.sample import Resolution, Sample
 
 
@@ -36,94 +35,83 @@ def aggregate_by_prices(
     Each rival is a plan, and the extra operating cost at which it is ruled out. `doubling` is the loss in
     the bound that is as bad as a relaxation of twice the size.
     """
-    sample, best = Sample(bench.tool(DayLps).periodic, points, masses), Resolution()
-    judge = _Judge(bench, sample, plan, () if sample.periodic.is_wide else rivals, doubling)
+    judge, best = _Judge(bench, points, masses, plan, doubling), Resolution()
+    sample = judge.sample
     if sample.periodic.is_wide:
         # Each trial costs about as much as a day does, so make only a few.
-        best, loss = judge.best(best, "snapshots", 1, tuning.FEW_COUNTS)
-        if loss > 1.5 * doubling:
-            best, _ = judge.best(best, "clusters", 1, tuning.COUNTS[1:])
+        best = judge.best(best, "snapshots", 1, tuning.FEW_COUNTS)
+        if judge.loss(best) > 1.5 * doubling:
+            best = judge.best(best, "clusters", 1, tuning.COUNTS[1:])
         return sample.aggregation(best), judge.work
-    for patience in (1, 4):
-        for aspect, tries in (("clusters", patience), ("means", patience), ("snapshots", patience + 2)):
-            best, loss = judge.best(best, aspect, tries)
-        if loss <= 1.5 * doubling:
-            break
+    best, fewest = judge.best(judge.best(best, "clusters", 1), "means", 1), 1
+    if judge.loss(best) > 1.5 * doubling or not rivals:
+        best = _searched(judge, judge.best(best, "snapshots", 3), doubling)
+        fewest = best.snapshots
+    if not rivals:
+        return sample.aggregation(best), judge.work
+    others = Rivals(bench, sample.means(best), plan, rivals)
+    trials = (others.means.aggregation(count) for count in tuning.COUNTS if count >= fewest)
+    return judge.choose(trials, 3, others)[1], judge.work + others.work
+
+
+def _searched(judge: "_Judge", best: Resolution, doubling: float) -> Resolution:
+    """A more patient search, if much is still lost."""
+    if judge.loss(best) > 1.5 * doubling:
+        for aspect, patience in (("clusters", 4), ("means", 4), ("snapshots", 6)):
+            best = judge.best(best, aspect, patience)
     # One level may gain nothing while the others are coarse. Then raise all at once.
-    if loss > tuning.STUCK * doubling:
+    if (loss := judge.loss(best)) > tuning.STUCK * doubling:
         finer = Resolution(*(3 * count for count in attrs.astuple(best)))
         best = finer if judge.loss(finer) < loss - tuning.STUCK / 2 * doubling else best
-    return judge.sample.aggregation(best), judge.work
+    return best
 
 
 class _Judge:
     """Forecasts the logarithm of a proof's time, from an aggregation's size and from what it fails to see."""
 
     def __init__(
-        self,
-        bench: Workbench,
-        sample: Sample,
-        plan: Floats,
-        rivals: Sequence[tuple[Floats, float]],
-        doubling: float,
+        self, bench: Workbench, points: Floats, masses: Floats, plan: Floats, doubling: float
     ) -> None:
-        days, self._stop = bench.tool(DayLps), bench.solver.stop
-        self.sample, self._day, self._doubling = sample, days.under(plan), doubling
-        self._cost = sample.cost(self._day)
-        rises: dict[DayLp, tuple[float, float]] = {}
-        affordable = max(1, int(tuning.RIVALS_WORK / (len(sample.points) * self._day.work_per_point + 1e-9)))
-        others = {days.passing(other): enough for other, enough in rivals[:affordable]}
-        sample.take_traits_from(self._day, others)
-        for day, enough in others.items():
-            with contextlib.suppress(InfeasiblePoint):
-                rises[day] = sample.cost(day) - self._cost, enough
-        #: By rival that this scenario helps to rule out: the rise to be seen, and that which is enough.
-        self._rivals = {
-            day: (min(rise, enough), enough) for day, (rise, enough) in rises.items() if rise > enough / 3 > 0
-        }
-        self.work = sum(tuning.PTDF_WORK + day.work for day in rises)
+        days, self._stop, self._doubling = bench.tool(DayLps), bench.solver.stop, doubling
+        self._day, self.work = days.under(plan), 0.0
+        self.sample = Sample(days.periodic, points, masses, self._day)
+        self._cost = self.sample.cost(self._day)
+        self._values: dict[bytes, float] = {}
 
     def best(
         self, start: Resolution, aspect: str, patience: int, counts: Sequence[int] = tuning.COUNTS
-    ) -> tuple[Resolution, float]:
-        """Raise one aspect until it has failed to pay `patience` times, or could not even with no loss.
+    ) -> Resolution:
+        """With one aspect changed."""
+        resolutions = [attrs.evolve(start, **{aspect: count}) for count in counts]
+        return resolutions[self.choose(map(self.sample.aggregation, resolutions), patience)[0]]
 
-        Returns the best resolution and its loss.
-        """
-        best, least, failures, unseen = (start, math.inf), math.inf, 0, dict(self._rivals)
-        for count in counts:
-            resolution = attrs.evolve(start, **{aspect: count})
-            aggregation = self.sample.aggregation(resolution)
-            size = math.log2(
-                aggregation.snapshot_of.max() + 1 + tuning.MEAN_SIZE * len(aggregation.snapshot_of)
-            )
-            if size >= least or failures == patience:
+    def choose(
+        self, trials: Iterable[Aggregation], patience: int, rivals: Rivals | None = None
+    ) -> tuple[int, Aggregation]:
+        """Try ever larger ones until they have failed to pay `patience` times, or could not even at best."""
+        tried: list[Aggregation] = []
+        best, least = 0, math.inf
+        inevitable = max(0.0, self._cost - rivals.finest_value) / self._doubling if rivals else 0.0
+        for at, trial in enumerate(trials):
+            tried.append(trial)
+            size = math.log2(trial.snapshot_of.max() + 1 + tuning.MEAN_SIZE * len(trial.snapshot_of))
+            if size + inevitable >= least or at > best + patience:
                 break
-            value = self._value(self._day, aggregation)
+            value = rivals.value(trial) if rivals else self._value(trial)
             score = size + (self._cost - value) / self._doubling
-            if aspect == "snapshots" and score < least:
-                score += tuning.BLINDNESS * self._blindness(aggregation, value, unseen)
-            best, least, failures = (
-                ((resolution, self._cost - value), score, 0) if score < least else (best, least, failures + 1)
-            )
-        return best
+            if rivals and score < least:
+                score += tuning.BLINDNESS * rivals.blindness(trial, value)
+            if score < least:
+                best, least = at, score
+        return best, tried[best]
 
     def loss(self, resolution: Resolution) -> float:
-        return self._cost - self._value(self._day, self.sample.aggregation(resolution))
+        return self._cost - self._value(self.sample.aggregation(resolution))
 
-    def _blindness(
-        self, aggregation: Aggregation, value: float, unseen: dict[DayLp, tuple[float, float]]
-    ) -> float:
-        """How many rivals, in shares, escape it. Snapshots only split, so one seen stays seen."""
-        escaped = 0.0
-        for day, (rise, enough) in list(unseen.items()):
-            if (share := (rise - (self._value(day, aggregation) - value)) / enough) > 0.05:
-                escaped += share
-            else:
-                del unseen[day]
-        return escaped
-
-    def _value(self, day: DayLp, aggregation: Aggregation) -> float:
-        value, work = value_of(day.periodic, aggregation, self._stop)
-        self.work += work
-        return value
+    def _value(self, trial: Aggregation) -> float:
+        """Many resolutions come to the same."""
+        key = trial.cluster_of.tobytes() + trial.mean_of.tobytes() + trial.snapshot_of.tobytes()
+        if key not in self._values:
+            self._values[key], work = value_of(self._day.periodic, trial, self._stop)
+            self.work += work
+        return self._values[key]

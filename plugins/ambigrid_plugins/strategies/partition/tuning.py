@@ -66,10 +66,10 @@ FINEST_GAP, FINEST_GAP_OF_MANY = 0.004, 0.001
 OPEN_SHARE, OUTGROWN, LAST_STEP = 0.2, 2.5, 0.8
 #: Each further distribution of a family adds a whole aggregation to the relaxation.
 MOST_DISTRIBUTIONS = 3
-#: The plans that an aggregation should tell from the incumbent. Each costs a dispatch of every day.
+#: The plans that an aggregation should tell from the incumbent. Each costs a few warm solves.
 NEIGHBOURS = 12
 
-# few_factors, many_factors, clustering
+# few_factors, rivals, many_factors, clustering
 #: From this many factors, or with several and this many periods of days, period means cannot all dispatch.
 MANY_FACTORS, MANY_PERIODS = 4, 2_000
 #: The sizes tried, each about half as large again as the last: finer steps gain less than a trial costs.
@@ -86,6 +86,8 @@ BLINDNESS = 0.7
 STUCK = 16
 #: With many days, only as many rival plans are looked at as can be dispatched with this much work.
 RIVALS_WORK = 2.0
+#: Their prices are read from an aggregation with a snapshot for each period mean, up to this many.
+FINEST_SNAPSHOTS = 128
 #: All rivals together count this much beside the incumbent: more blurs it, less lets them through.
 RIVALS_WEIGHT = 0.5
 #: A cluster of days has only the linked columns, so it is cheap beside a snapshot.

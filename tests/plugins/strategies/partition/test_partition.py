@@ -20,6 +20,8 @@ from ambigrid_plugins.strategies.partition.periodic.days import DayLps
 from ambigrid_plugins.strategies.partition.periodic.decision_rule import LookAhead
 from ambigrid_plugins.strategies.partition.periodic.upper_bounds import rule_bounds
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
+from ambigrid_plugins.strategies.partition.rivals import Rivals
+from ambigrid_plugins.strategies.partition.sample import Resolution, Sample
 from support.fallback import solve_unaided
 from support.random_study import RandomStudy
 
@@ -74,6 +76,25 @@ def test_any_aggregation_is_a_relaxation_and_the_finest_is_exact(case, detail):
             assert -1e-8 <= loss <= (1 if coarse or detail == Detail.FIRM_LINKS else 1e-8)
             losses.append(loss)
     assert max(losses) > 0.01
+
+
+@pytest.mark.parametrize("shared", [1, 99], ids=["one column decided", "all but one decided"])
+def test_rivals_that_share_a_block_each_cost_what_their_own_days_do(case, shared):
+    truth, compiled = case
+    future, bench = truth.futures[0], ambigrid.Workbench(compiled.scenarios[0], compiled.oracle, Solver())
+    points, masses, everything = np.array(future.vertices()[:3]), np.full(3, 1 / 3), list(truth.plans())
+    shared = min(shared, len(everything[0]) - 1)
+    plans = [counts for counts in everything if counts[:shared] == everything[-1][:shared]]
+    costs = [masses @ [truth.cost(counts, future, point) for point in points] for counts in plans]
+    order = np.argsort(costs)
+    own, *others = (vector(compiled, plans[at]) for at in order)
+    means = Sample(bench.tool(DayLps).periodic, points, masses).means(Resolution(clusters=3))
+    rivals = Rivals(bench, means, own, [(other, 1.0) for other in others])
+    assert rivals.finest_value == pytest.approx(min(costs))
+    # Told that its own plan costs far more, it misses each dearer rival by a known amount.
+    rises = np.array([cost - min(costs) for cost in costs if cost > min(costs) + 1])
+    assert rivals.blindness(means.aggregation(), max(costs)) == pytest.approx((1 + rises.max() - rises).sum())
+    assert rivals.blindness(means.aggregation(), min(costs)) == 0
 
 
 def test_any_rule_is_an_upper_bound_and_the_widest_is_exact(case):

@@ -23,6 +23,8 @@ class Link:
     lazy: Bools
 
     def keeping(self, rows: Bools) -> "Link":
+        if rows.all():
+            return self
         matrices = tuple(matrix[rows] for matrix in self.matrices)
         parts = self.plan_matrix[rows], self.lower[rows], self.upper[rows], self.lazy[rows]
         return Link(self.periods, matrices, *parts)
@@ -117,11 +119,15 @@ class PeriodicLp:
         return lazy
 
     @cached_property
+    def planned(self) -> Bools:
+        """The rows that hold the plan."""
+        return np.asarray(np.any([np.diff(terms.indptr) for terms in self.plan_terms], axis=0))
+
+    @cached_property
     def limiting(self) -> Bools:
         """The rows that only bound one column, perhaps by the point."""
         alone = (np.diff(self.matrix.direct.indptr) == 1) & self.rows_within(~self.penalties)
-        planned = np.any([np.diff(terms.indptr) for terms in self.plan_terms], axis=0)
-        limiting: Bools = alone & ~planned & ~self.summaries
+        limiting: Bools = alone & ~self.planned & ~self.summaries
         return limiting
 
     @cached_property

@@ -18,33 +18,41 @@ _ROUNDING = 1e-15
 _LARGE_ENTRY = 2.0**8
 
 
-def with_plan(periodic: PeriodicLp, plan: Floats) -> PeriodicLp:
-    """One plan's day, in PTDF form. Whatever the plan switches off is gone."""
+def with_plan(periodic: PeriodicLp, plan: Floats, undecided: Bools | None = None) -> PeriodicLp:
+    """One plan's day, in PTDF form. Whatever the plan switches off is gone.
+
+    The `undecided` columns stay, as the new block's plan.
+    """
+    undecided = np.zeros(len(plan), dtype=bool) if undecided is None else undecided
+    plan = np.where(undecided, 0.0, plan)
     shift = np.array([terms @ plan for terms in periodic.plan_terms]).reshape(periodic.row_lower.shape)
+
+    def left(terms: Sparse) -> Sparse:
+        return terms[:, undecided] if terms.nnz else sp.csr_array((terms.shape[0], undecided.sum()))
+
     links = tuple(
-        attrs.evolve(
-            link, plan_matrix=link.plan_matrix[:, :0], lower=link.lower - moved, upper=link.upper - moved
-        )
-        for link in periodic.links
-        for moved in [link.plan_matrix @ plan]
+        attrs.evolve(k, plan_matrix=left(k.plan_matrix), lower=k.lower - moved, upper=k.upper - moved)
+        for k in periodic.links
+        for moved in [k.plan_matrix @ plan]
     )
     fixed = attrs.evolve(
         periodic,
-        plan_terms=(sp.csr_array((periodic.matrix.shape[0], 0)),) * periodic.count,
+        plan_terms=periodic.map_plan_terms(left),
         row_lower=periodic.row_lower - shift,
         row_upper=periodic.row_upper - shift,
         links=links,
     )
     tidy = tidied(fixed, _ROUNDING * np.abs(shift))
-    return in_ptdf_form(tidy.keeping_links(_can_bind(tidy, link) for link in tidy.links), also_bounded=True)
+    binding = tidy.keeping_links(_can_bind(tidy, link) for link in tidy.links)
+    return in_ptdf_form(binding, also_bounded=not undecided.any())
 
 
 def reach(periodic: PeriodicLp, period: int, matrix: Sparse) -> tuple[Floats, Floats]:
     """The least and the greatest that these rows can be within the bounds of a period's columns."""
-    entries = sp.coo_array(matrix)
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
     bounds = np.array([periodic.lower[period], periodic.upper[period]])
-    ends = np.sort(entries.data * bounds[:, entries.col], axis=0)
-    least, most = (np.bincount(entries.row, end, matrix.shape[0]).astype(float) for end in ends)
+    ends = np.sort(matrix.data * bounds[:, matrix.indices], axis=0)
+    least, most = (np.bincount(rows, end, matrix.shape[0]).astype(float) for end in ends)
     return least, most
 
 
@@ -53,7 +61,7 @@ def _can_bind(periodic: PeriodicLp, link: Link) -> Bools:
         reach(periodic, period, matrix) for period, matrix in zip(link.periods, link.matrices, strict=True)
     ]
     least, most = np.sum(parts, axis=0)
-    binding: Bools = (least < link.lower) | (most > link.upper)
+    binding: Bools = (least < link.lower) | (most > link.upper) | (np.diff(link.plan_matrix.indptr) > 0)
     return binding
 
 
@@ -144,7 +152,8 @@ def tidied(periodic: PeriodicLp, errors: Floats) -> PeriodicLp:
     matrix = sp.hstack([periodic.matrix.direct, periodic.matrix.coupling], format="csr")
     matrix.sort_indices()
     sizes = np.diff(matrix.indptr)
-    rows = np.flatnonzero(~periodic.summaries & (sizes > 0) & ~np.hstack(periodic.point_terms).any(axis=1))
+    shifting = periodic.planned | np.hstack(periodic.point_terms).any(axis=1)
+    rows = np.flatnonzero(~periodic.summaries & (sizes > 0) & ~shifting)
     columns, lead = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
     twins = _first_equal(sp.csr_array(matrix[rows] * np.sign(lead)[:, None]))
     single = (sizes[rows] == 1) & (columns < width)

@@ -152,7 +152,7 @@ PER_COPY = 3
 #: The share by which the objective may rise before absent columns are priced; less with many entries.
 FIRST_STRIDE, HEAVY_STRIDE = 0.5, 0.04
 #: A row or column that has been idle for this many solves costs more to hold than to find again.
-IDLE_SOLVES = 60
+IDLE_SOLVES = 180
 #: With this many entries of a wide block, that is so after a few solves, and even after a few rounds of one.
 MANY_ENTRIES, FEW_SOLVES, FEW_ROUNDS = 60_000, 9, 4
 

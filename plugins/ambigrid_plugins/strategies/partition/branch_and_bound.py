@@ -17,10 +17,14 @@ from ambigrid.toolkit import Bools, FirstStage, Floats, Ints
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.master import Master
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
-from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis, LazyLp
+from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
+from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 
 # A big-M lets much through even a sliver of a unit.
 _WHOLE = 1e-9
+# The barrier method ends inside the bounds. Only the choice of branches rests on this.
+_NEARLY_WHOLE = 5e-3
 
 
 def fine_grained(first: FirstStage) -> Bools:
@@ -121,7 +125,7 @@ class NodeSolver:
     """One worker's copy of the relaxation."""
 
     def __init__(self, master: Master, stop: Stop) -> None:
-        self.lp, self.master = LazyLp(master.tiled, stop), master
+        self.lp, self.master = BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False)), master
         self._plan, self._integer = np.arange(len(master.integer)), master.integer
         self._basis: Basis | None = None
         # Several units may switch one column.
@@ -163,7 +167,7 @@ class NodeSolver:
         if not found:
             return None
         box = Node(value, box.lower, box.upper, found.basis)
-        return Probe(box, found.values[self._plan], self.master.slopes(found.values, found.proof))
+        return Probe(box, self._plan_in(found.basis, box), self.master.slopes(found.values, found.proof))
 
     def solve(self, box: Node, cutoff: float) -> tuple[float, Solved | None]:
         """The box's bound, and unless `probe` would give None, all its values and duals."""
@@ -197,10 +201,9 @@ class NodeSolver:
             return []
         if not self.lp.solved:
             return self._halves(Node(value, node.lower, node.upper), outcome)
-        plan = np.clip(self.lp.values[self._plan], node.lower, node.upper)
-        reduced = self.lp.reduced_costs[self._plan]
         self.lp.tidy()
         self._basis = self.lp.basis()
+        plan, reduced = self._plan_in(self._basis, node), self.lp.reduced_costs[self._plan]
         node = self._fixed(
             Node(value, node.lower, node.upper, self._basis), plan, own, reduced, cutoff, outcome
         )
@@ -208,6 +211,12 @@ class NodeSolver:
             outcome.leaves.append((node, plan))
             return []
         return self._branch(node, plan, columns, cutoff, outcome)
+
+    def _plan_in(self, basis: Basis, box: Node) -> Floats:
+        """That of the latest solve."""
+        plan = np.clip(self.lp.values[self._plan], box.lower, box.upper)
+        near = self._integer & (np.abs(plan - plan.round()) < _NEARLY_WHOLE) & (not basis.is_vertex)
+        return np.where(near, plan.round(), plan)
 
     def _halves(self, node: Node, outcome: Round) -> list[Node]:
         """Where the solver fails, the box keeps its bound and is split blindly, down to single plans."""

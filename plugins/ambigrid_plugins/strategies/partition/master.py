@@ -20,6 +20,8 @@ class Master:
     tiled: TiledLp
     integer: Bools
     switches: Switches
+    #: As a share of its cost, how far below the optimum a box's bound may stay, where that saves time.
+    precision: float = 1e-8
     #: The rows that bound tightening has added.
     ranges: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64))
     #: Masters of one lineage differ only by rows at the end, so a solver can go on from an earlier one.

@@ -20,6 +20,7 @@ from ambigrid_plugins.strategies.partition.many_factors import (
     sketch_by_tangents,
     tangents_under,
 )
+from ambigrid_plugins.strategies.partition.mean_days import aggregate_by_days
 from ambigrid_plugins.strategies.partition.periodic.tangents import Tangents
 from ambigrid_plugins.strategies.partition.plan_pool import PlanPool, PooledPlan
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
@@ -140,6 +141,8 @@ class Refinement:
                 doubling = self._doubling(entry, finest=tuning.FINEST_GAP_OF_MANY)
                 judged = [entry.plan, *misses[-1:]]
                 calls[family.name] = aggregate_by_tangents, *pooled, tangents, judged, doubling
+            elif self._relaxation.periodic[family.name].is_wide and not self._relaxation.cuts:
+                calls[family.name] = aggregate_by_days, *pooled, entry.plan, self._doubling(entry)
             else:
                 enough = [(saving + self._gap(entry)) / family.weight for saving in savings]
                 weighed = list(zip(others, enough, strict=True))

@@ -67,7 +67,8 @@ class Relaxation:
         self.aggregations, integer = dict(aggregations), self._problem.first_stage.integer
         owners = [family.name for family in self.families for _ in aggregations[family.name]]
         tiled = self._build()
-        self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer))
+        precision = max(self._problem.settings.gap / 20, 1e-8)
+        self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), precision)
 
     def restrict(self, ranges: Ranges) -> None:
         """These hold in the tree, and in `solve`. Plans that are probed stay free of them."""

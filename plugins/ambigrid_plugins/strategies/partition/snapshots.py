@@ -30,18 +30,11 @@ class Snapshot:
         return len(self.tiled.cost) - len(self.columns) + self.columns.searchsorted(columns)
 
 
-def owners(tiled: TiledLp) -> Ints:
-    """The number of each column's snapshot, or -1."""
-    firsts = np.cumsum([0, *(len(tiling.rows) for tiling in tiled.tilings)])
-    tiling, copy, _ = tiled.column_homes[:, tiled.anchors]
-    return np.where(tiling < 0, -1, firsts[tiling] + copy)
-
-
 def snapshots_of(
     tiled: TiledLp, size: int, proof: Proof, basis: Basis, numbers: Iterable[int]
 ) -> Iterator[Snapshot]:
     """The plan is the first `size` columns. Each starts with the rows and columns that `basis` needs."""
-    owner, plan = owners(tiled), np.arange(size)
+    owner, plan = tiled.owners, np.arange(size)
     row_owner = _row_owners(tiled, owner, size)
     lazy_rows, lazy_columns = np.ones(len(row_owner), dtype=bool), tiled.lazy_columns.copy()
     lazy_rows[basis.tight_rows], lazy_columns[basis.basic_columns] = False, False

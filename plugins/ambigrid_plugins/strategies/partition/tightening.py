@@ -11,7 +11,7 @@ from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.branch_and_bound import Node, Solved
 from ambigrid_plugins.strategies.partition.ranges import Ranges, narrowed
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
-from ambigrid_plugins.strategies.partition.snapshots import Snapshot, owners, snapshots_of
+from ambigrid_plugins.strategies.partition.snapshots import Snapshot, snapshots_of
 
 
 class Tightening:
@@ -63,7 +63,7 @@ class Tightening:
         urgency = np.minimum(plan, 1 - plan) + tuning.USED * relaxation.pseudocosts[1].any(axis=0)
         stake = np.abs(worth) * np.where(np.isfinite(most), most, 0.0) * urgency[switches.units]
         wanted = np.argsort(-stake, kind="stable")[: (stake > 1e-9 * room).sum()]
-        owner = owners(master.tiled)[switches.columns[wanted]]
+        owner = master.tiled.owners[switches.columns[wanted]]
         hands = {int(number): wanted[owner == number] for number in np.unique(owner)}
         parts = snapshots_of(master.tiled, len(plan), root.proof, root.basis, hands)
         budget = work * relaxation.threads / max(1, len(hands))

@@ -108,6 +108,15 @@ class TiledLp:
         """One row per spacer, with its entry in each row."""
         return sp.coo_array(self.by_column[self.spacers])
 
+    def place_spacers(self, values: Floats, activity: Floats, row_upper: Floats, absent: Bools) -> None:
+        """Put each absent one midway between what its rows ask, so that they clash only if they must."""
+        entries, asked = self.spacer_entries, np.full((2, len(self.spacers)), -np.inf)
+        excess = activity[entries.col] - row_upper[entries.col]
+        np.maximum.at(asked, ((entries.data > 0).astype(int), entries.row), excess)
+        placed = np.where(absent, (asked[0] - asked[1]) / 2, 0.0)
+        values[self.spacers] += placed
+        activity[entries.col] += entries.data * placed[entries.row]
+
     def times(self, values: Floats) -> Floats:
         activity: Floats = self.sparse @ values
         for tiling in self.tilings:
@@ -137,6 +146,13 @@ class TiledLp:
     @cached_property
     def column_homes(self) -> Ints:
         return _homes([tiling.columns for tiling in self.tilings], len(self.cost))
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The dense copy that each column belongs with, counted through all tilings; or -1."""
+        firsts = np.cumsum([0, *(len(tiling.rows) for tiling in self.tilings)])
+        tiling, copy, _ = self.column_homes[:, self.anchors]
+        return np.where(tiling < 0, -1, firsts[tiling] + copy)
 
 
 class LpBuilder:

@@ -16,6 +16,8 @@ import numpy as np
 from ambigrid import Atom, Stop
 from ambigrid.toolkit import Ambiguity, CellTable, Floats, Grid, Ints, Prices, Products, zigzag
 from ambigrid_plugins.strategies.partition import tuning
+from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.periodic.blocks import ActiveSets, add_blocks, add_links, link_all
 from ambigrid_plugins.strategies.partition.periodic.builder import LpBuilder
 from ambigrid_plugins.strategies.partition.periodic.generation import solve_fully
@@ -85,7 +87,7 @@ def bound_by_rule(
     rows = np.vstack([chain.rows[t] for t in periods for chain in chains])
     columns = np.vstack([chain.columns[t] for t in periods for chain in chains])
     builder.tile(periodic.matrix, rows, columns)
-    lp = LazyLp(builder.build(), stop)
+    lp = BarrierLp(builder.build(), stop, Goal(1e-5, proven=False), once=not periodic.screen)
     solve_fully(lp, periodic, [np.vstack([chain.points[t] for chain in chains]) for t in periods])
     if not lp.solved:
         return None

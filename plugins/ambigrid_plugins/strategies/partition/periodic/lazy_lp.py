@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -10,7 +11,7 @@ from ambigrid import SolverError, Stop
 from ambigrid.toolkit import Bools, Floats, Ints, Simplex, SimplexOutcome, Unbounded
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
-from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, dual_bound, proves_infeasible
+from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, dual_bound, is_feasible, proves_infeasible
 
 _TOLERANCE = 1e-7
 # A solution counts as optimal within this share of the sizes of its rows, and of its costs.
@@ -27,6 +28,8 @@ class Basis:
 
     basic_columns: Ints
     tight_rows: Ints
+    #: The barrier method gives all that it holds, from which no simplex method can start.
+    is_vertex: bool = True
 
 
 def _work(tiled: TiledLp, simplex: Simplex, pivots: int) -> float:
@@ -36,6 +39,18 @@ def _work(tiled: TiledLp, simplex: Simplex, pivots: int) -> float:
         run += 4e-8 * (len(tiled.cost) + len(tiled.row_lower))
         pivot += 1.2e-9 * simplex.entry_count
     return run + (pivots + 30) * pivot
+
+
+def most_urgent(urge: Floats, absent: Bools, copies: Callable[[Ints], Ints], few: int) -> Ints:
+    """The absent ones with a positive urge. Of a dense copy, a `few` or the square root of their number."""
+    wanted = np.flatnonzero((urge > _TOLERANCE) & absent)
+    if len(wanted) <= few:
+        return wanted
+    family = np.where((own := copies(wanted)) < 0, -1 - wanted, own)
+    order = np.lexsort((-urge[wanted], family))
+    first, end = (np.searchsorted(family[order], family[order], side) for side in ("left", "right"))
+    chosen: Ints = wanted[order[np.arange(len(order)) - first < np.maximum(few, np.sqrt(end - first))]]
+    return chosen
 
 
 class _Held:
@@ -171,8 +186,7 @@ class LazyLp:
 
     def _checked_optimum(self) -> float:
         bound, values, costs = self._bound(), self.values, self.tiled.cost * self.values
-        excess = max(self._excess, (self._lower - values).max(), (values - self._upper).max())
-        feasible = excess <= 10 * _TOLERANCE + _RESIDUAL * np.abs(values).max()
+        feasible = is_feasible(self._limits, values, self._excess)
         slack = _DUALITY_GAP * np.abs(costs).sum() + _RESIDUAL * self._scale
         # A value at a vast limit can hide this much in its rounding.
         hidden = np.spacing(np.abs(values).max()) * np.abs(self.duals).max(initial=0)
@@ -195,6 +209,9 @@ class LazyLp:
         return Basis(
             self._columns.members[columns].astype(np.int32), self._rows.members[~rows].astype(np.int32)
         )
+
+    def _holding(self) -> Basis:
+        return Basis(self._columns.members, self._rows.members, is_vertex=False)
 
     def start_from(self, basis: Basis) -> None:
         self._add_columns(basis.basic_columns[self._columns.slots[basis.basic_columns] < 0])
@@ -253,34 +270,19 @@ class LazyLp:
         self._columns.last_needed[self.values != 0] = self._solves
         activity = self.tiled.times(self.values)
         if len(self.tiled.spacers):
-            self._place_spacers(activity)
+            absent = self._columns.slots[self.tiled.spacers] < 0
+            self.tiled.place_spacers(self.values, activity, self._row_upper, absent)
         excess = np.maximum(self._row_lower - activity, activity - self._row_upper)
         self._excess = excess.max(initial=0)
         return self._most(excess, self._rows, self.tiled.row_homes)
 
-    def _place_spacers(self, activity: Floats) -> None:
-        """Put each absent one midway between what its rows ask, so that they clash only if they must."""
-        spacers, entries = self.tiled.spacers, self.tiled.spacer_entries
-        asked = np.full((2, len(spacers)), -np.inf)
-        excess = activity[entries.col] - self._row_upper[entries.col]
-        np.maximum.at(asked, ((entries.data > 0).astype(int), entries.row), excess)
-        placed = np.where(self._columns.slots[spacers] < 0, (asked[0] - asked[1]) / 2, 0.0)
-        self.values[spacers] += placed
-        activity[entries.col] += entries.data * placed[entries.row]
-
     @staticmethod
     def _most(urge: Floats, held: _Held, homes: Ints) -> Ints:
-        """The absent ones with a positive urge; of each dense copy only the most urgent."""
-        wanted = np.flatnonzero((urge > _TOLERANCE) & (held.slots < 0))
-        if len(wanted) <= tuning.PER_COPY:
-            return wanted
-        tiling, copy, _ = homes[:, wanted]
-        family = np.where(tiling < 0, -1 - wanted, tiling * len(urge) + copy)
-        order = np.lexsort((-urge[wanted], family))
-        first, end = (np.searchsorted(family[order], family[order], side) for side in ("left", "right"))
-        most = np.maximum(tuning.PER_COPY, np.sqrt(end - first))
-        chosen: Ints = wanted[order[np.arange(len(order)) - first < most]]
-        return chosen
+        def copies(wanted: Ints) -> Ints:
+            tiling, copy, _ = homes[:, wanted]
+            return np.where(tiling < 0, -1, tiling * len(urge) + copy)
+
+        return most_urgent(urge, held.slots < 0, copies, tuning.PER_COPY)
 
     def _add_columns(self, new: Ints) -> bool:
         if len(new):

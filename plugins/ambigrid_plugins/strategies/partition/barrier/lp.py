@@ -1,0 +1,73 @@
+"""A `LazyLp` that turns to the barrier method where the simplex method proves slow."""
+
+import math
+
+from ambigrid import Stop
+from ambigrid.toolkit import SimplexOutcome
+from ambigrid_plugins.strategies.partition.barrier.layout import Layout
+from ambigrid_plugins.strategies.partition.barrier.path import Goal, Path
+from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
+from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis, LazyLp
+
+COLUMN_WORK, PATIENCE, ONE_PATIENCE = 2e-5, 1.5, 0.1
+
+
+class _TooSlow(Exception):
+    """The simplex method has had its share of work."""
+
+
+class BarrierLp(LazyLp):
+    """With many wide blocks that are linked, both the pivots and the time of each grow with their number.
+
+    The barrier method takes 20 to 50 steps whatever that is, but gains little from an earlier solve. So it
+    takes over, for good, only once a solve by pivots has cost more than one of its own would.
+    """
+
+    def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None = None, once: bool = False) -> None:
+        """A program that is solved only `once` has no warm starts to wait for."""
+        super().__init__(tiled, stop)
+        self._stop, self._goal = stop, goal or Goal()
+        patience = (ONE_PATIENCE if once else PATIENCE) if tiled.is_wide else math.inf
+        self._allowance, self._deadline = patience * COLUMN_WORK * len(tiled.cost), math.inf
+        self._layout: Layout | None = None
+        #: What the barrier method starts with, once it has taken over.
+        self._start: Basis | None = None
+
+    def solve(self, cutoff: float = math.inf) -> float:
+        if self._start is None:
+            self._deadline = self.work + self._allowance
+            try:
+                return super().solve(cutoff)
+            except _TooSlow:
+                self._start = self._holding()
+        if not (self._layout and self._layout.tiled is self.tiled):
+            self._layout = Layout.of(self.tiled)
+        path = Path(self._layout, self._limits, self._start, self._goal)
+        self.solved = path.follow(cutoff, self._stop)
+        self._work += path.work
+        if not (self.solved or path.bound >= cutoff):
+            # It cannot tell a program without a solution from a hard one.
+            self._deadline = math.inf
+            return max(path.bound, super().solve(cutoff))
+        self._start, self.values, self.duals = path.basis, path.values, path.duals
+        if path.proof:
+            self.proof, self.duals, self.reduced_costs = path.proof, path.proof.duals, path.proof.reduced_costs
+        return path.bound
+
+    def basis(self) -> Basis:
+        return self._start or super().basis()
+
+    def start_from(self, basis: Basis) -> None:
+        if self._start or not basis.is_vertex:
+            self._start = basis
+        else:
+            super().start_from(basis)
+
+    def tidy(self) -> None:
+        if not self._start:
+            super().tidy()
+
+    def _run(self, cutoff: float) -> SimplexOutcome:
+        if self.work >= self._deadline:
+            raise _TooSlow
+        return super()._run(cutoff)

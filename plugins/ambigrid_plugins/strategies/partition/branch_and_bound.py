@@ -171,7 +171,6 @@ class NodeSolver:
 
     def solve(self, box: Node, cutoff: float) -> tuple[float, Solved | None]:
         """The box's bound, and unless `probe` would give None, all its values and duals."""
-        self._start_from(box.basis)
         if (value := self._value(box, cutoff)) >= cutoff or not self.lp.solved:
             return value, None
         self.lp.tidy()
@@ -179,7 +178,6 @@ class NodeSolver:
         return value, Solved(self.lp.values, self.lp.proof, self._basis)
 
     def _value(self, box: Node, cutoff: float) -> float:
-        self._basis = None
         self.lp.set_column_bounds(self._plan, box.lower, box.upper)
         # The rows say so too, but a fixed column takes no pivots. A lazy one must keep its bounds.
         tiled, barred = self.master.tiled, box.upper[self.master.switches.units] <= 0
@@ -188,11 +186,13 @@ class NodeSolver:
         columns, self._on = self._switched[on != was_on], on
         sides = np.where(on[on != was_on], [tiled.lower[columns], tiled.upper[columns]], 0.0)
         self.lp.set_column_bounds(columns, *sides)
+        if box.basis is not None and box.basis is not self._basis:
+            self.lp.start_from(box.basis)
+        self._basis = None
         return self.lp.solve(cutoff)
 
     def _visit(self, node: Node, cutoff: float, outcome: Round) -> list[Node]:
         outcome.nodes += 1
-        self._start_from(node.basis)
         value = max(node.bound, own := self._value(node, cutoff))
         if node.branch:
             learn(outcome.pseudocosts, *node.branch, min(value, cutoff) - node.bound)
@@ -245,7 +245,6 @@ class NodeSolver:
         for direction, at in np.argwhere(outcome.pseudocosts[1][:, columns] == 0):
             column = columns[at]
             half = node.narrowed(column, direction, limits[direction, column])
-            self._start_from(node.basis)
             value = self._value(half, self.master.short_of(cutoff, node.bound))
             learn(
                 outcome.pseudocosts,
@@ -266,11 +265,6 @@ class NodeSolver:
             )
             for side in np.argsort(expected[:, best])
         ]
-
-    def _start_from(self, basis: Basis | None) -> None:
-        if basis is not None and basis is not self._basis:
-            self.lp.start_from(basis)
-            self._basis = basis
 
 
 def learn(pseudocosts: Floats, direction: int, column: int, move: float, gain: float) -> None:

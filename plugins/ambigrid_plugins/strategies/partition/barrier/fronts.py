@@ -10,13 +10,13 @@ import itertools
 import attrs
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from ambigrid.toolkit import Floats, Ints, Sparse
 from ambigrid_plugins.strategies.partition.barrier.held import Held
 
 # Rows that depend on others leave a pivot of zero. These shares of the diagonal are added, in turn.
-_SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5)
+_SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
 
 
 class Singular(Exception):
@@ -25,10 +25,10 @@ class Singular(Exception):
 
 @attrs.frozen(eq=False)
 class _Factor:
-    """Of the rows that one stage finishes: their Cholesky factor, and their terms in the rows `carried` on."""
+    """Of the rows that one stage finishes: their Cholesky factor's inverse, and what goes `below` it."""
 
     rows: slice
-    pivot: Floats
+    inverse: Floats
     carried: Ints
     below: Floats
 
@@ -78,6 +78,7 @@ class Fronts:
         dense, ends = _DenseParts(held, self._rows, terms, self._freedom), _starts(stages, held)
         down, across, values = _upper_triangle(terms, self._freedom, self._border)
         sparse_ends, places = down.searchsorted(ends).tolist(), np.zeros(inner + width, dtype=np.int64)
+        sizes = np.bincount(down[down == across], values[down == across], inner + width)
         carried, update = np.empty(0, dtype=np.int64), np.zeros((0, width))
         for stage, (start, end) in enumerate(itertools.pairwise(ends)):
             own, present = slice(*sparse_ends[stage : stage + 2]), np.zeros(len(places), dtype=bool)
@@ -94,26 +95,24 @@ class Fronts:
             self.flops += dense.add_to(front, stage, places)
             carried, update = members[count:height], front[count:, count:]
             if count:
-                pivot = _cholesky(front[:count, :count], give[start:end])
-                beside = blas.dtrsm(1.0, pivot, front[:count, count:].T, side=1, lower=1, trans_a=1)
+                inverse = _inverse_factor(front[:count, :count], give[start:end], sizes[start:end])
+                beside = (inverse @ front[:count, count:]).T
                 below, self._to_border[start:end] = beside[: len(carried)], beside[len(carried) :].T
                 update = update - below @ beside.T
-                self._factors.append(_Factor(slice(start, end), pivot, carried, below))
+                self._factors.append(_Factor(slice(start, end), inverse, carried, below))
                 self.flops += count**3 / 3 + count * len(beside) * (count + 2 * len(carried) + width)
         corner, own = self._to_border.T @ self._to_border, slice(sparse_ends[-1], None)
         corner[down[own] - inner, across[own] - inner] -= values[own]
-        self._corner = _cholesky(corner, border_stiffness) if width else corner
+        self._corner = _inverse_factor(corner, border_stiffness, -sizes[inner:]) if width else corner
 
     def _substituted(self, rows: Floats, border: Floats) -> tuple[Floats, Floats]:
         for factor in self._factors:
-            rows[factor.rows] = solved = blas.dtrsv(factor.pivot, rows[factor.rows], lower=1)
+            rows[factor.rows] = solved = factor.inverse @ rows[factor.rows]
             rows[factor.carried] -= factor.below @ solved
-        if len(border):
-            border = lapack.dpotrs(self._corner, rows @ self._to_border - border, lower=1)[0]
-            rows -= self._to_border @ border
+        border = self._corner @ (rows @ self._to_border - border) @ self._corner
+        rows -= self._to_border @ border
         for factor in reversed(self._factors):
-            rest = rows[factor.rows] - rows[factor.carried] @ factor.below
-            rows[factor.rows] = blas.dtrsv(factor.pivot, rest, lower=1, trans=1)
+            rows[factor.rows] = (rows[factor.rows] - rows[factor.carried] @ factor.below) @ factor.inverse
         return rows, border
 
 
@@ -172,12 +171,17 @@ def _scaled(matrix: Sparse, factors: Floats) -> Sparse:
     return sp.csr_array((matrix.data * factors[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _cholesky(matrix: Floats, more: Floats) -> Floats:
-    """The lower factor, from the upper triangle with `more` on its diagonal."""
+def _inverse_factor(matrix: Floats, more: Floats, sizes: Floats) -> Floats:
+    """That of the lower Cholesky factor, from the upper triangle with `more` on its diagonal.
+
+    The diagonal has been rounded to its `sizes` before earlier stages. A product with the inverse lets other
+    threads run, which scipy's triangular solves do not.
+    """
     diagonal = np.abs(matrix.diagonal()) + more
+    sizes = np.where(diagonal > 0, np.maximum(diagonal, sizes), 1.0)
     for shift in _SHIFTS:
-        np.fill_diagonal(matrix, diagonal + shift * np.where(diagonal > 0, diagonal, 1.0))
-        factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
+        np.fill_diagonal(matrix, diagonal + shift * sizes)
+        factor, failed = lapack.dpotrf(matrix.T, lower=1)
         if not failed:
-            return np.asarray(factor)
+            return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
     raise Singular

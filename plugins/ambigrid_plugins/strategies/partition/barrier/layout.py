@@ -26,6 +26,8 @@ class Layout:
     column_stages: Ints
     #: By stage.
     tiling_of: Ints
+    #: Whether any stages are joined other than by the border.
+    linked: bool
 
     @classmethod
     def of(cls, tiled: TiledLp) -> "Layout":
@@ -37,7 +39,8 @@ class Layout:
         copies = sp.csr_array((np.ones(len(owned)), (owned, tiled.owners[owned])), (len(border), sum(sizes)))
         touched = pattern @ copies
         spaced = pattern[:, tiled.spacers].T @ touched
-        order = reverse_cuthill_mckee(sp.csr_array(touched.T @ touched + spaced.T @ spaced), True)
+        joined = sp.csr_array(touched.T @ touched + spaced.T @ spaced)
+        order, linked = reverse_cuthill_mckee(joined, True), bool(sp.triu(joined, 1).nnz)
         stages = np.argsort(order)
         column_stages = np.where(border, len(stages), stages[tiled.owners])
         # A spacer goes midway between the stages that it joins.
@@ -46,7 +49,7 @@ class Layout:
         row_stages[dense] = stages[np.cumsum([0, *sizes])[homes[0, dense]] + homes[1, dense]]
         simple = ~dense & (pattern @ ~border <= 1)
         tiling_of = np.arange(len(sizes)).repeat(sizes)[order]
-        return cls(tiled, sparse, homes, border, simple, row_stages, column_stages, tiling_of)
+        return cls(tiled, sparse, homes, border, simple, row_stages, column_stages, tiling_of, linked)
 
     @property
     def count(self) -> int:

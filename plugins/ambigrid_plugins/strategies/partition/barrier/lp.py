@@ -27,45 +27,62 @@ class BarrierLp(LazyLp):
         """A program that is solved only `once` has no warm starts to wait for."""
         super().__init__(tiled, stop)
         self._stop, self._goal = stop, goal or Goal()
-        patience = (ONE_PATIENCE if once else PATIENCE) if tiled.is_wide else math.inf
+        patience = ONE_PATIENCE if once else PATIENCE
         self._allowance, self._deadline = patience * COLUMN_WORK * len(tiled.cost), math.inf
-        self._layout: Layout | None = None
-        #: What the barrier method starts with, once it has taken over.
+        self._latest_layout: Layout | None = None
+        #: What the barrier method starts with, once it has taken over; and whether the latest solve was its.
         self._start: Basis | None = None
+        self._inside = False
 
     def solve(self, cutoff: float = math.inf) -> float:
+        self._inside = False
+        if not self._is_coupled:
+            return self._by_pivots(cutoff, math.inf)
         if self._start is None:
-            self._deadline = self.work + self._allowance
             try:
-                return super().solve(cutoff)
+                return self._by_pivots(cutoff, self._allowance)
             except _TooSlow:
                 self._start = self._holding()
-        if not (self._layout and self._layout.tiled is self.tiled):
-            self._layout = Layout.of(self.tiled)
         path = Path(self._layout, self._limits, self._start, self._goal)
         self.solved = path.follow(cutoff, self._stop)
         self._work += path.work
         if not (self.solved or path.bound >= cutoff):
             # It cannot tell a program without a solution from a hard one.
-            self._deadline = math.inf
-            return max(path.bound, super().solve(cutoff))
-        self._start, self.values, self.duals = path.basis, path.values, path.duals
-        if path.proof:
-            self.proof, self.duals, self.reduced_costs = path.proof, path.proof.duals, path.proof.reduced_costs
+            return self._by_pivots(cutoff, math.inf)
+        self._inside, self._start, self.values, self.duals = True, path.basis, path.values, path.duals
+        if proof := path.proof:
+            self.proof, self.duals, self.reduced_costs = proof, proof.duals, proof.reduced_costs
         return path.bound
 
     def basis(self) -> Basis:
-        return self._start or super().basis()
+        return self._start if self._inside and self._start else super().basis()
 
     def start_from(self, basis: Basis) -> None:
-        if self._start or not basis.is_vertex:
+        if not basis.is_vertex:
             self._start = basis
-        else:
+        elif not (self._start and self._is_coupled):
             super().start_from(basis)
 
     def tidy(self) -> None:
-        if not self._start:
+        if not self._inside:
             super().tidy()
+
+    @property
+    def _layout(self) -> Layout:
+        if not (self._latest_layout and self._latest_layout.tiled is self.tiled):
+            self._latest_layout = Layout.of(self.tiled)
+        return self._latest_layout
+
+    @property
+    def _is_coupled(self) -> bool:
+        """Blocks that are apart take few pivots each, and quick ones."""
+        if not self.tiled.is_wide:
+            return False
+        return self._layout.linked or bool((self._lower < self._upper)[self._layout.border].any())
+
+    def _by_pivots(self, cutoff: float, allowance: float) -> float:
+        self._deadline = self.work + allowance
+        return super().solve(cutoff)
 
     def _run(self, cutoff: float) -> SimplexOutcome:
         if self.work >= self._deadline:

@@ -3,7 +3,9 @@
 The program is taken with its fixed columns moved into the rows' bounds.
 """
 
+import attrs
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from ambigrid.toolkit import Bools, Floats, Ints
 from ambigrid_plugins.strategies.partition.barrier.held import Held, Table
@@ -42,10 +44,12 @@ class Members:
         self._stages = np.append(layout.column_stages + layout.count + 1, layout.row_stages)
         self._quiet, self._departures = np.zeros((2, len(self._lazy)), dtype=np.int16)
         spans = limits.upper - limits.lower
-        boxed = np.isfinite(spans) & ~fixed & ~layout.border & (tiled.cost != 0)
+        self._duals = _first_duals(layout, limits)
+        self._prices = np.abs(tiled.cost - self._duals @ layout.sparse) * ~(layout.border & np.isfinite(spans))
+        boxed = np.isfinite(spans) & ~fixed & (self._prices > 0)
         #: The sizes of a value and of a price.
         self.span = float(spans[boxed].mean()) if boxed.any() else 1.0
-        self._price = float(np.abs(tiled.cost[boxed]).mean()) if boxed.any() else tiled.cost_scale
+        self._price = float(self._prices[boxed].mean()) if boxed.any() else tiled.cost_scale
 
     def first(self, basis: Basis) -> Iterate:
         """With what is not lazy, and what a like solve has needed."""
@@ -56,9 +60,11 @@ class Members:
         low, high = self._sides[:, columns]
         boxed, values = np.isfinite(high - low), np.zeros(self.width)
         values[columns[boxed]] = (low[boxed] + high[boxed]) / 2
-        at = self._entering(columns, values[columns], self._tiled.cost[columns], mu)
+        at = self._entering(columns, values[columns], self._prices[columns], mu)
         values[columns] = at.values
-        return at.joined(self._entering(self.width + rows, self._tiled.times(values)[rows], 0.0 * rows, mu))
+        duals = self._duals[rows]
+        new = self._entering(self.width + rows, self._tiled.times(values)[rows], duals, mu)
+        return at.joined(attrs.evolve(new, duals=np.where(new.prices.any(axis=0), new.duals, duals)))
 
     def held(self, at: Iterate) -> Held:
         columns, rows = self.split(at)
@@ -89,6 +95,7 @@ class Members:
         absent, own, is_row = self.absent(at), at.members, at.members >= self.width
         new = most_urgent(urges, absent, lambda wanted: self._stages[wanted], _AT_ONCE)
         leaving = self._lazy[own] & (self._quiet[own] >= _PATIENCE) & (self._departures[own] < _MOST_DEPARTURES)
+        leaving |= np.isin(own, self._tiled.spacers)
         if not len(new) and leaving[is_row].sum() <= _FEW * is_row.sum():
             return at
         needed = np.zeros(len(absent), dtype=bool)
@@ -126,3 +133,17 @@ class Members:
         slacks = np.where(there, np.maximum(SIGNS * (values - sides), depth), 1.0)
         prices = there * mu / slacks
         return Iterate(new, values, (new >= self.width) * (prices[0] - prices[1]), slacks, prices)
+
+
+def _first_duals(layout: Layout, limits: Limits) -> Floats:
+    """Costs may reach the objective through rows on a free column, such as the worst of several.
+
+    These are the least duals of such rows at which the border's open-ended columns are worth what they cost.
+    """
+    duals, open_ended = np.zeros(layout.sparse.shape[0]), layout.border & np.isinf(limits.upper - limits.lower)
+    free = open_ended & np.isinf(limits.lower) & np.isinf(limits.upper)
+    if len(rows := np.flatnonzero(abs(layout.sparse) @ free)):
+        terms = layout.sparse[rows][:, open_ended].T
+        scale = 1 / np.maximum(abs(terms).sum(axis=1), 1.0)
+        duals[rows] = lsqr(terms * scale[:, None], layout.tiled.cost[open_ended] * scale)[0]
+    return duals

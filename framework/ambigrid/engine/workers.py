@@ -28,6 +28,8 @@ def core_count(asked: int | None) -> int:
 class Workers(ABC):
     #: How many threads a strategy may keep busy on this machine.
     threads: int
+    #: Without one, calls `afar` go to processes on this machine, or stay in its threads.
+    has_cluster = False
 
     @abstractmethod
     def run(
@@ -46,8 +48,8 @@ class Workers(ABC):
     ) -> list[Outcome]:
         """`task(own, shared, *call)` for each call, where each worker keeps its `own = tool(stop)`.
 
-        Call k goes to thread k modulo `threads`. With `afar`, a cluster's workers take the calls if there are
-        any: `shared` then travels to each once, and a call runs again if its worker dies.
+        Call k goes to thread k modulo `threads`. With `afar`, other processes may take the calls, in any order:
+        `shared` then travels to each once, and a call runs again if its worker dies.
         """
 
     @property

@@ -1,6 +1,7 @@
-"""A strategy's work on each scenario, on a pool."""
+"""A strategy's work on a pool: the calls that it spreads, and on a cluster each scenario's too."""
 
 import contextvars
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -19,15 +20,46 @@ from ambigrid.program import Program
 from ambigrid.solvers import Solver, Stop
 
 
-class Pooled(Workers):
+class Spreading(Workers):
+    """Calls `afar` go to a pool, which is opened for the first of them. All else stays in these threads."""
+
+    def __init__(self, here: Workers, opening: Callable[[], Pool]) -> None:
+        self.threads, self._here, self._opened = here.threads, here, functools.cache(opening)
+        self._shared: Shared[Any] | None = None
+
+    def run(
+        self, task: Callable[..., Outcome], arguments: Mapping[str, tuple[Any, ...]]
+    ) -> dict[str, Outcome]:
+        return self._here.run(task, arguments)
+
+    def spread(
+        self,
+        task: Callable[..., Outcome],
+        tool: Callable[[Stop], Any],
+        shared: Any,
+        calls: Sequence[tuple[Any, ...]],
+        afar: bool = False,
+    ) -> list[Outcome]:
+        if not afar:
+            return self._here.spread(task, tool, shared, calls)
+        if self._shared is None or self._shared.value is not shared:
+            self._shared = Shared(shared)
+        numbered = {at: (self._shared, task, tool, call) for at, call in enumerate(calls)}
+        outcomes = dict(self._opened().run(_with_tool, numbered))
+        return [outcomes[at] for at in range(len(calls))]
+
+
+class Pooled(Spreading):
     """Each case's arrays travel once to a worker, which keeps their models between tasks.
 
     A program travels by itself, since many cases may have the same one.
     """
 
+    has_cluster = True
+
     def __init__(self, scenarios: Sequence[Subproblem], problem: Problem, pool: Pool) -> None:
-        self.threads, self._pool, self._usage = problem.workers.threads, pool, problem.usage
-        self._here, self._shared = problem.workers, Shared[Any](None)
+        super().__init__(problem.workers, lambda: pool)
+        self._pool, self._usage = pool, problem.usage
         oracle, unbound = problem.oracle, attrs.evolve(problem.solver, stop=Stop())
         programs = {program: Shared(program) for program in {scenario.program for scenario in scenarios}}
         self._parts = {
@@ -44,22 +76,6 @@ class Pooled(Workers):
             outcomes[name] = outcome
             self._usage.called |= called
         return {name: outcomes[name] for name in arguments}
-
-    def spread(
-        self,
-        task: Callable[..., Outcome],
-        tool: Callable[[Stop], Any],
-        shared: Any,
-        calls: Sequence[tuple[Any, ...]],
-        afar: bool = False,
-    ) -> list[Outcome]:
-        if not afar:
-            return self._here.spread(task, tool, shared, calls)
-        if self._shared.value is not shared:
-            self._shared = Shared(shared)
-        numbered = {at: (self._shared, task, tool, call) for at, call in enumerate(calls)}
-        outcomes = dict(self._pool.run(_with_tool, numbered))
-        return [outcomes[at] for at in range(len(calls))]
 
     @property
     def reach(self) -> int:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -22,7 +22,7 @@ from ambigrid.engine.subproblem import Subproblem
 from ambigrid.errors import Fault, InputError
 from ambigrid.events import Listener
 from ambigrid.pools import Pool
-from ambigrid.pools.scenarios import Pooled
+from ambigrid.pools.scenarios import Pooled, Spreading
 from ambigrid.program import TooManyRows
 from ambigrid.run.operability import explaining, give_cautions
 from ambigrid.run.savings import SavingsGap, is_loose, to_measure
@@ -90,6 +90,9 @@ class Job:
         if self.plan is not None or self._weightless or self._settings.gap_on == "savings":
             for scenario in self.compiled.scenarios:
                 self.compiled.oracle.check(scenario)
+
+    def spread_on(self, opening: Callable[[], Pool]) -> None:
+        self.problem = attrs.evolve(self.problem, workers=Spreading(self.problem.workers, opening))
 
     def work_on(self, pool: Pool) -> None:
         cases = for_strategies(self.problem.first_stage, self.compiled.portable().scenarios)

@@ -135,9 +135,11 @@ class _Run:
         compiled = given if isinstance(given, CompiledStudy) else compile_study(given)
         compiled = compiled.matching(stored_records(request.out, request.command))
         job = checked_job(compiled, request, Stop(within=self._limit))
-        if request.scheduler is None:
-            return job, None
         problem = job.problem
+        if request.scheduler is None:
+            if (cores := problem.workers.threads) > 1:
+                job.spread_on(lambda: self._resources.enter_context(open_pool(cores, None, problem.solver.stop)))
+            return job, None
         with contextlib.ExitStack() as unless_ready:
             pool = unless_ready.enter_context(
                 open_pool(

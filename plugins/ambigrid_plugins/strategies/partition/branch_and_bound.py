@@ -23,6 +23,7 @@ from ambigrid_plugins.strategies.partition.barrier.path import Goal
 
 # A big-M lets much through even a sliver of a unit.
 _WHOLE = 1e-9
+GUESS = 0.5
 # The barrier method ends inside the bounds. Only the choice of branches rests on this.
 _NEARLY_WHOLE = 5e-3
 
@@ -239,13 +240,17 @@ class NodeSolver:
         )
 
     def _branch(self, node: Node, plan: Floats, columns: Ints, cutoff: float, outcome: Round) -> list[Node]:
-        """Split where both halves should gain most, by pseudocosts. A column without any is tried out."""
+        """Split where both halves should gain most, by pseudocosts. A column without any is tried out.
+
+        Where that would be costly, its gains are guessed.
+        """
         limits = np.array([np.floor(plan), np.ceil(plan)])
         moves = np.abs(limits - plan)
-        for direction, at in np.argwhere(outcome.pseudocosts[1][:, columns] == 0):
+        sums, counts = outcome.pseudocosts
+        for direction, at in np.argwhere((counts[:, columns] == 0) & (not self.master.is_costly)):
             column = columns[at]
             half = node.narrowed(column, direction, limits[direction, column])
-            value = self._value(half, self.master.short_of(cutoff, node.bound))
+            value = self._value(half, cutoff)
             learn(
                 outcome.pseudocosts,
                 direction,
@@ -256,7 +261,10 @@ class NodeSolver:
             if value >= cutoff:
                 outcome.floor = min(outcome.floor, value)
                 return [node.narrowed(column, 1 - direction, limits[1 - direction, column])]
-        expected = (outcome.pseudocosts[0] / np.maximum(outcome.pseudocosts[1], 1) * moves)[:, columns]
+        expected = (sums / np.maximum(counts, 1) * moves)[:, columns]
+        if self.master.is_costly and not counts[:, columns].all():
+            guessed = self.master.guessed_gains(plan, self.master.slopes(self.lp.values, self.lp.proof))
+            expected = np.where(counts[:, columns] > 0, expected, GUESS * guessed[:, columns])
         best = int(np.maximum(expected, 1e-3 * expected.mean() + 1e-12).prod(axis=0).argmax())
         column = int(columns[best])
         return [

@@ -16,6 +16,7 @@ from ambigrid_plugins.strategies.partition.refinement import Refinement
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.tightening import Tightening
 
+IMPROVE = 40
 NAME = "partition"
 
 
@@ -107,6 +108,7 @@ class Loop:
             # All else that is left takes long, so show this much first.
             self._tightening = Tightening(self._problem, self._relaxation)
             self._lift(self._tightening.root_bound(cutoff))
+            self._heuristic_work = IMPROVE * self._tightening.root_work
         elif not self._rounded and self._is_worth_rounding(incumbent):
             self._round(incumbent)
         elif incumbent.plan.tobytes() not in self._improved and self._is_worth_improving:
@@ -141,12 +143,8 @@ class Loop:
 
     @property
     def _is_worth_improving(self) -> bool:
-        """The proof may end sooner than the search for a better plan would, unless it is costly and far."""
-        state = self._ledger.state
-        far = state.estimate - state.lower > tuning.FAR_GAPS * self._problem.settings.allowed_gap(
-            state.estimate
-        )
-        return (far and self._relaxation.master.is_costly) or self._tree_work >= self._heuristic_work / 2
+        """The proof may end sooner than the search for a better plan would."""
+        return self._tree_work >= self._heuristic_work / 2
 
     def _is_worth_rounding(self, incumbent: PooledPlan) -> bool:
         """Rounding loses little where there are many units, and beats a poor plan anywhere."""
@@ -201,6 +199,8 @@ class Loop:
             relaxation.cut(boxes[0], cutoff, whole=False)
         # Until every thread has a box, they meet after each one.
         work = tuning.ROUND if len(boxes) >= relaxation.threads else 1e-9
+        if relaxation.master.is_costly and len(boxes) >= relaxation.threads:
+            work = max(work, min(0.05 * self._tree_work, 20.0))
         rounds = relaxation.explore(boxes, cutoff, aim, work)
         self._tree_work += relaxation.work - before
         self._surplus_work += (relaxation.work - before) * (aim == cutoff)

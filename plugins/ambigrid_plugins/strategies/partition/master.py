@@ -42,6 +42,14 @@ class Master:
         duals[self.ranges] = 0
         return self.switches.worth(self.tiled, duals)
 
+    def guessed_gains(self, plan: Floats, slopes: Floats) -> Floats:
+        """By direction and column: a heuristic for what a branch would add to the bound.
+
+        The part of a unit that is used is worth about its cost. The rest costs at least its share.
+        """
+        cost, part = np.abs(self.tiled.cost[: len(plan)]), plan - np.floor(plan)
+        return np.array([cost * part, np.maximum(cost * (1 - part), slopes)])
+
     def slopes(self, values: Floats, proof: Proof) -> Floats:
         """A heuristic: each unit's cost, less the worth of what its columns would carry if it were built.
 

@@ -29,6 +29,7 @@ from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 class Refinement:
     def __init__(self, problem: Problem, relaxation: Relaxation, pool: PlanPool) -> None:
         self._problem, self._relaxation, self._pool = problem, relaxation, pool
+        self._guesses = {s.name: (*s.ambiguity.guesses, s.ambiguity.start)[0] for s in problem.scenarios}
         #: How often the aggregations have been made finer, and the work of the latest fitting.
         self.refinements = 0
         self.work = 0.0
@@ -44,9 +45,8 @@ class Refinement:
     def sketch(self) -> None:
         """Aggregations for when there is no plan yet."""
         problem, aggregations = self._problem, dict[str, Aggregation]()
-        guesses = {s.name: (*s.ambiguity.guesses, s.ambiguity.start)[0] for s in problem.scenarios}
         for family in self._relaxation.families:
-            points, masses = family.pooled(guesses)
+            points, masses = family.pooled(self._guesses)
             task: Callable[..., Aggregation] = sketch_by_demands
             arguments: tuple[Any, ...] = np.vstack(list(points.values())), masses
             if has_many_factors(self._relaxation.periodic[family.name], len(masses)):
@@ -142,7 +142,9 @@ class Refinement:
                 judged = [entry.plan, *misses[-1:]]
                 calls[family.name] = aggregate_by_tangents, *pooled, tangents, judged, doubling
             elif self._relaxation.periodic[family.name].is_wide and not self._relaxation.cuts:
-                calls[family.name] = aggregate_by_days, *pooled, entry.plan, self._doubling(entry)
+                guessed, shares = family.pooled(self._guesses)
+                members = [pooled, (np.vstack(list(guessed.values())), shares)]
+                calls[family.name] = aggregate_by_days, members, entry.plan, self._doubling(entry)
             else:
                 enough = [(saving + self._gap(entry)) / family.weight for saving in savings]
                 weighed = list(zip(others, enough, strict=True))

@@ -48,19 +48,15 @@ class Relaxation:
         self.master: Master
 
     @property
-    def is_long(self) -> bool:
-        """Whether the search has gone on for long enough to be worth sending to a cluster."""
-        return self.work >= tuning.LONG_SEARCH
+    def afar(self) -> bool:
+        """Whether the search is worth sending to other processes. Here they make its path vary."""
+        return self.work >= tuning.LONG_SEARCH and (self._problem.workers.has_cluster or self.master.is_costly)
 
     @property
     def threads(self) -> int:
         """How many boxes the tree takes at once."""
         workers = self._problem.workers
-        return min(workers.reach, tuning.MOST_WORKERS) if self.is_long else self._local_threads
-
-    @property
-    def _local_threads(self) -> int:
-        return min(self._problem.workers.threads, tuning.MOST_THREADS)
+        return min(workers.reach, tuning.MOST_WORKERS) if self.afar else min(workers.threads, tuning.MOST_THREADS)
 
     def use(self, aggregations: Mapping[str, list[Aggregation]]) -> None:
         """Bases and ranges of the earlier aggregations are void after this; bounds stay valid."""
@@ -107,27 +103,30 @@ class Relaxation:
         return self.bound(box, cutoff, ranged)[1]
 
     def bound(self, box: Node, cutoff: float, ranged: bool = True) -> tuple[float, Solved | None]:
-        return self._spread(NodeSolver.solve, [[(box, cutoff)]], ranged)[0][0]
+        return self._spread(NodeSolver.solve, [(box, cutoff)], ranged)[0]
 
     def probe(self, boxes: Sequence[Node], cutoff: float = math.inf) -> list[Probe | None]:
-        count = min(self._local_threads, len(boxes))
-        hands = self._spread(NodeSolver.probe, [[(b, cutoff) for b in boxes[k::count]] for k in range(count)])
-        return [hands[at % count][at // count] for at in range(len(boxes))]
+        afar = self.afar and self.master.is_costly and len(boxes) > 1
+        return self._spread(NodeSolver.probe, [(box, cutoff) for box in boxes], afar=afar)
 
     def dive(self, root: Node) -> Floats | None:
-        outcome = self._spread(NodeSolver.dive, [[(root, self.pseudocosts)]])[0][0]
+        outcome = self._spread(NodeSolver.dive, [(root, self.pseudocosts)])[0]
         return outcome.leaves[0][1] if outcome.leaves else None
 
     def explore(self, nodes: Sequence[Node], cutoff: float, aim: float, work: float) -> list[Round]:
-        if nodes and self._local_threads > 1 and not self.pseudocosts[1].any():
+        if nodes and self.threads > 1 and not self.master.is_costly and not self.pseudocosts[1].any():
             nodes = [self._tried_out(nodes[0], cutoff), *nodes[1:]]
         count = min(self.threads, len(nodes))
-        hands = [[(nodes[k::count], self.pseudocosts, cutoff, aim, work)] for k in range(count)]
-        rounds = [hand[0] for hand in self._spread(NodeSolver.explore, hands, True, self.is_long)]
+        calls = [(nodes[k::count], self.pseudocosts, cutoff, aim, work) for k in range(count)]
+        rounds = self._spread(NodeSolver.explore, calls, True, self.afar)
         self.pseudocosts = self.pseudocosts + sum(
             outcome.pseudocosts - self.pseudocosts for outcome in rounds
         )
         return rounds
+
+    def count(self, works: Sequence[float]) -> None:
+        """The work of calls that have run side by side."""
+        self.work += max([*works, sum(works) / self.threads])
 
     def _tried_out(self, node: Node, cutoff: float) -> Node:
         """Strong branching on the first box, side by side, gives the first pseudocosts."""
@@ -135,28 +134,27 @@ class Relaxation:
             return node
         box, plan = found.box, found.plan
         limits = np.array([np.floor(plan), np.ceil(plan)])
-        tries = [(side, int(c)) for side in (0, 1) for c in fractional(self.master.integer, plan)]
-        enough = self.master.short_of(cutoff, box.bound)
-        halves = self.probe([box.narrowed(c, side, limits[side, c]) for side, c in tries], enough)
+        tries = [(side, int(column)) for side in (0, 1) for column in fractional(self.master.integer, plan)]
+        halves = self.probe([box.narrowed(c, side, limits[side, c]) for side, c in tries], cutoff)
         for (side, column), half in zip(tries, halves, strict=True):
             # A half that reaches the cutoff is tried again by the tree, which can then prune it.
-            if half or enough < cutoff:
-                gain = (half.box.bound if half else enough) - box.bound
-                learn(self.pseudocosts, side, column, abs(limits[side, column] - plan[column]), gain)
+            if half:
+                move = abs(limits[side, column] - plan[column])
+                learn(self.pseudocosts, side, column, move, half.box.bound - box.bound)
         return attrs.evolve(node, basis=box.basis)
 
     def _spread(
         self,
         method: Callable[..., Outcome],
-        hands: Sequence[Sequence[tuple[Any, ...]]],
+        calls: Sequence[tuple[Any, ...]],
         ranged: bool = False,
         afar: bool = False,
-    ) -> list[list[Outcome]]:
-        """Each worker calls a method of its `NodeSolver` with all the arguments in its hand."""
-        calls = [(method, hand, ranged) for hand in hands]
-        found = self._problem.workers.spread(_play, _Seat, self.master, calls, afar)
-        self.work += max((work for _, work in found), default=0.0)
-        return [outcomes for outcomes, _ in found]
+    ) -> list[Outcome]:
+        """Each is a call of a method of some worker's `NodeSolver`."""
+        tasks = [(method, arguments, ranged) for arguments in calls]
+        found = self._problem.workers.spread(_play, _Seat, self.master, tasks, afar)
+        self.count([work for _, work in found])
+        return [outcome for outcome, _ in found]
 
     def _build(self) -> TiledLp:
         first, builder = self._problem.first_stage, LpBuilder()
@@ -195,10 +193,10 @@ class _Seat:
 
 
 def _play(
-    seat: _Seat, master: Master, method: Callable[..., Outcome], hand: Sequence[tuple[Any, ...]], ranged: bool
-) -> tuple[list[Outcome], float]:
+    seat: _Seat, master: Master, method: Callable[..., Outcome], arguments: tuple[Any, ...], ranged: bool
+) -> tuple[Outcome, float]:
     if not (seat.solver and seat.solver.master.lineage == master.lineage):
         seat.solver = NodeSolver(master, seat.stop)
     solver, before = seat.solver, seat.solver.lp.work
     solver.follow(master, ranged)
-    return [method(solver, *arguments) for arguments in hand], solver.lp.work - before
+    return method(solver, *arguments), solver.lp.work - before

@@ -23,7 +23,7 @@ class Tightening:
         #: By side (down, up) and switch: the most that it can be, times its sign.
         self._most = np.array([-tiled.lower[switches.columns], tiled.upper[switches.columns]])
         self._root: Solved | None = None
-        self._root_work = 0.0
+        self.root_work = 0.0
         #: The tree's work at which the next round is due.
         self.due = 0.0 if len(switches.columns) else math.inf
 
@@ -46,11 +46,11 @@ class Tightening:
         first, began = self._problem.first_stage, self._relaxation.work
         root = Node(-math.inf, first.lower, first.upper, self._root.basis if self._root else None)
         bound, self._root = self._relaxation.bound(root, cutoff)
-        self._root_work = self._root_work or self._relaxation.work - began
+        self.root_work = self.root_work or self._relaxation.work - began
         return min(bound, cutoff)
 
     def _budget(self, tree_work: float) -> float:
-        least = tuning.ROOTS_PER_TIGHTENING * self._root_work if self._relaxation.master.is_costly else 0.0
+        least = tuning.ROOTS_PER_TIGHTENING * self.root_work if self._relaxation.master.is_costly else 0.0
         return max(least, tuning.TIGHTENING_SHARE * (tree_work + tuning.TRIFLE))
 
     def _narrow(self, root: Solved, room: float, work: float) -> None:
@@ -70,9 +70,8 @@ class Tightening:
         calls = [
             (part, ranges.keeping(own), room, budget) for part, own in zip(parts, hands.values(), strict=True)
         ]
-        found = self._problem.workers.spread(_narrowed, _stop_of, None, calls, afar=relaxation.is_long)
-        works = [spent for _, spent in found]
-        relaxation.work += max([*works, sum(works) / relaxation.threads])
+        found = self._problem.workers.spread(_narrowed, _stop_of, None, calls, relaxation.afar)
+        relaxation.count([spent for _, spent in found])
         narrower = most.copy()
         for own, (values, _) in zip(hands.values(), found, strict=True):
             narrower[own] = self._most[side[own], own] = values

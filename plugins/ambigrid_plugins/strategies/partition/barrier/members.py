@@ -11,7 +11,7 @@ from ambigrid.toolkit import Bools, Floats, Ints
 from ambigrid_plugins.strategies.partition.barrier.held import Held, Table
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 from ambigrid_plugins.strategies.partition.barrier.newton import SIGNS, Iterate
-from ambigrid_plugins.strategies.partition.periodic.certificate import Limits
+from ambigrid_plugins.strategies.partition.periodic.certificate import EXCESS, Limits
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis, most_urgent
 
 # Of each stage, this many come in at a time, or the square root of the number that would.
@@ -38,6 +38,8 @@ class Members:
         self._sides = np.hstack([[limits.lower, limits.upper], row_sides])
         varying = (layout.row_stages >= 0) | (abs(layout.sparse) @ ~fixed > 0)
         self._alive = np.append(~fixed, varying & np.isfinite(row_sides).any(axis=0))
+        #: Whether a row of fixed columns alone is outside its bounds.
+        self.has_broken_row = bool((SIGNS * row_sides > EXCESS)[:, ~varying].any())
         # A switch's rows cost next to nothing to hold.
         switching = layout.simple & (abs(layout.sparse) @ layout.border > 0)
         self._lazy = np.append(tiled.lazy_columns, tiled.lazy_rows & ~switching)

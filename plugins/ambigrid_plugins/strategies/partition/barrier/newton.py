@@ -85,9 +85,11 @@ class Newton:
         errors = (self._dual_error * ~self._there.any(axis=0))[:width]
         return np.asarray(self._at.duals[width:] + self._solved(errors, np.zeros(height), refined=True)[1])
 
-    def step(self) -> Iterate:
+    def step(self, least_gap: float) -> Iterate:
+        """Nearer to the optimum than `least_gap`, a new row or column would find no room to move."""
         at, affine = self._at, self.affine
-        target = at.mu * min(1.0, self._products(affine, *self._lengths(affine)).sum() / at.gap) ** 3
+        share = self._products(affine, *self._lengths(affine)).sum() / at.gap
+        target = at.mu * min(1.0, max(share**3, least_gap / at.gap))
         change = target - at.slacks * at.prices - affine.slacks * affine.prices
         direction = self._direction(change)
         lengths = self._lengths(direction)

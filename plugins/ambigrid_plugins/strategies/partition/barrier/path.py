@@ -19,6 +19,8 @@ from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, P
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
 
 _MOST_STEPS = 150
+# The steps aim at no less than this share of the gap that is wanted.
+_LEAST_GAP = 0.05
 # Absent columns are priced once the gap is this share of the cost, and solves are refined from this share.
 _PRICING, _REFINING = 0.3, 1e-4
 # A column without bounds is steadied as if it had some, this many times its size away.
@@ -61,6 +63,8 @@ class Path:
 
     def follow(self, cutoff: float, stop: Stop) -> bool:
         """Whether it reached the goal. It also ends once the bound reaches `cutoff`."""
+        if self._members.has_broken_row:
+            return False
         with contextlib.suppress(Singular, FloatingPointError), np.errstate(all="raise", under="ignore"):
             return self._follow(cutoff, stop)
         return False
@@ -90,7 +94,7 @@ class Path:
                 duals = self._spread(rows, newton.balanced_duals())
                 self._prove(duals, tiled.cost - tiled.transposed_times(duals))
             members.watch(at, newton.affine)
-            self._at = newton.step()
+            self._at = newton.step(_LEAST_GAP * goal.gap * size)
             self.work += _STAGE_WORK * self._layout.count + _VARIABLE_WORK * len(levels)
             self.work += _MEMBER_WORK * len(at.members) + _FLOP_WORK * newton.flops
         return False

@@ -17,8 +17,8 @@ from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 _ROUNDING = 1e-11
 # A proof of infeasibility must stand this far above the rounding of its sum.
 _MARGIN = 1e-9
-# Ten times the tolerance of the simplex method.
-_EXCESS = 1e-6
+#: How far a row may be broken: ten times the tolerance of the simplex method.
+EXCESS = 1e-6
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +64,7 @@ def dual_bound(tiled: TiledLp, limits: Limits, duals: Floats, reduced: Floats) -
 def is_feasible(limits: Limits, values: Floats, row_excess: float) -> bool:
     """But for the solver's tolerance, and the rounding of values of this size."""
     excess = max(row_excess, (limits.lower - values).max(), (values - limits.upper).max())
-    return bool(excess <= _EXCESS + _MARGIN * np.abs(values).max())
+    return bool(excess <= EXCESS + _MARGIN * np.abs(values).max())
 
 
 def proves_infeasible(tiled: TiledLp, limits: Limits, ray: Floats) -> bool:

@@ -22,5 +22,5 @@ def as_if_large(degree=2):
             stack.enter_context(mock.patch.multiple(tuning, WIDE=0, MANY_ENTRIES=0, LONG_SEARCH=0))
             stack.enter_context(mock.patch.object(simplex, "_FEW_PIVOTS", 10))
         if degree >= 3:
-            stack.enter_context(mock.patch.object(lp, "COLUMN_WORK", 0))
+            stack.enter_context(mock.patch.object(lp, "_COLUMN_WORK", 0))
         yield

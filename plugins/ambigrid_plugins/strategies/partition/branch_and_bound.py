@@ -126,7 +126,7 @@ class NodeSolver:
     """One worker's copy of the relaxation."""
 
     def __init__(self, master: Master, stop: Stop) -> None:
-        self.lp, self.master = BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False)), master
+        self.lp, self.master = BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False, leeway=0.02)), master
         self._plan, self._integer = np.arange(len(master.integer)), master.integer
         self._basis: Basis | None = None
         # Several units may switch one column.

@@ -14,6 +14,9 @@ from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.snapshots import Snapshot, snapshots_of
 
 
+FIRST_ROOTS = 2
+
+
 class Tightening:
     """For the relaxation's present aggregations."""
 
@@ -23,7 +26,9 @@ class Tightening:
         #: By side (down, up) and switch: the most that it can be, times its sign.
         self._most = np.array([-tiled.lower[switches.columns], tiled.upper[switches.columns]])
         self._root: Solved | None = None
-        self.root_work = 0.0
+        #: The master whose root that is, and the work of the first.
+        self._solved, self.root_work = relaxation.master, 0.0
+        self._rounds = 0
         #: The tree's work at which the next round is due.
         self.due = 0.0 if len(switches.columns) else math.inf
 
@@ -44,13 +49,18 @@ class Tightening:
     def root_bound(self, cutoff: float) -> float:
         """The solve ends early if it proves the cutoff."""
         first, began = self._problem.first_stage, self._relaxation.work
+        if self._root and self._solved is self._relaxation.master and self._root.proof.bound < cutoff:
+            return self._root.proof.bound
+        self._solved = self._relaxation.master
         root = Node(-math.inf, first.lower, first.upper, self._root.basis if self._root else None)
         bound, self._root = self._relaxation.bound(root, cutoff)
         self.root_work = self.root_work or self._relaxation.work - began
         return min(bound, cutoff)
 
     def _budget(self, tree_work: float) -> float:
-        least = tuning.ROOTS_PER_TIGHTENING * self.root_work if self._relaxation.master.is_costly else 0.0
+        roots = tuning.ROOTS_PER_TIGHTENING if self._rounds else FIRST_ROOTS
+        self._rounds += 1
+        least = roots * self.root_work if self._relaxation.master.is_costly else 0.0
         return max(least, tuning.TIGHTENING_SHARE * (tree_work + tuning.TRIFLE))
 
     def _narrow(self, root: Solved, room: float, work: float) -> None:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ambigrid import Stop
 from ambigrid.toolkit import SimplexOutcome
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
@@ -9,7 +11,12 @@ from ambigrid_plugins.strategies.partition.barrier.path import Goal, Path
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis, LazyLp
 
-COLUMN_WORK, PATIENCE, ONE_PATIENCE = 2e-5, 1.5, 0.1
+# A solve by pivots may take this much work for each column: about twice what the barrier method does.
+_COLUMN_WORK = 4e-5
+# With more linked blocks than this, warm starts are ever less likely to make up for that.
+_FEW_STAGES = 8
+# After this many failures, the barrier method is given up.
+_MOST_FAILURES = 3
 
 
 class _TooSlow(Exception):
@@ -23,12 +30,9 @@ class BarrierLp(LazyLp):
     takes over, for good, only once a solve by pivots has cost more than one of its own would.
     """
 
-    def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None = None, once: bool = False) -> None:
-        """A program that is solved only `once` has no warm starts to wait for."""
+    def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None = None) -> None:
         super().__init__(tiled, stop)
-        self._stop, self._goal = stop, goal or Goal()
-        patience = ONE_PATIENCE if once else PATIENCE
-        self._allowance, self._deadline = patience * COLUMN_WORK * len(tiled.cost), math.inf
+        self._stop, self._goal, self._deadline, self._failures = stop, goal or Goal(), math.inf, 0
         self._latest_layout: Layout | None = None
         #: What the barrier method starts with, once it has taken over; and whether the latest solve was its.
         self._start: Basis | None = None
@@ -36,7 +40,7 @@ class BarrierLp(LazyLp):
 
     def solve(self, cutoff: float = math.inf) -> float:
         self._inside = False
-        if not self._is_coupled:
+        if not self._suits_barrier:
             return self._by_pivots(cutoff, math.inf)
         if self._start is None:
             try:
@@ -48,7 +52,9 @@ class BarrierLp(LazyLp):
         self._work += path.work
         if not (self.solved or path.bound >= cutoff):
             # It cannot tell a program without a solution from a hard one.
-            return self._by_pivots(cutoff, math.inf)
+            bound = self._by_pivots(cutoff, math.inf)
+            self._failures += bound < math.inf
+            return bound
         self._inside, self._start, self.values, self.duals = True, path.basis, path.values, path.duals
         if proof := path.proof:
             self.proof, self.duals, self.reduced_costs = proof, proof.duals, proof.reduced_costs
@@ -60,7 +66,7 @@ class BarrierLp(LazyLp):
     def start_from(self, basis: Basis) -> None:
         if not basis.is_vertex:
             self._start = basis
-        elif not (self._start and self._is_coupled):
+        elif not (self._start and self._suits_barrier):
             super().start_from(basis)
 
     def tidy(self) -> None:
@@ -74,11 +80,20 @@ class BarrierLp(LazyLp):
         return self._latest_layout
 
     @property
-    def _is_coupled(self) -> bool:
-        """Blocks that are apart take few pivots each, and quick ones."""
-        if not self.tiled.is_wide:
+    def _suits_barrier(self) -> bool:
+        if not self.tiled.is_wide or self._failures >= _MOST_FAILURES:
             return False
-        return self._layout.linked or bool((self._lower < self._upper)[self._layout.border].any())
+        layout, free = self._layout, np.isinf(self._lower) & np.isinf(self._upper)
+        # Its duals would not price such a column exactly, and so prove nothing.
+        if self._goal.proven and (free & ~layout.border).any():
+            return False
+        # Blocks that are apart take few pivots each, and quick ones.
+        return layout.linked or bool((self._lower < self._upper)[layout.border].any())
+
+    @property
+    def _allowance(self) -> float:
+        share = min(1.0, _FEW_STAGES / self._layout.count) ** 2 if self._layout.linked else 1.0
+        return share * _COLUMN_WORK * len(self.tiled.cost)
 
     def _by_pivots(self, cutoff: float, allowance: float) -> float:
         self._deadline = self.work + allowance

@@ -26,7 +26,7 @@ _PRICING, _REFINING = 0.3, 1e-4
 # A column without bounds is steadied as if it had some, this many times its size away.
 _REACH = 30.0
 # The work of a step: for each stage, for each variable of the program and each held, and for each flop.
-_STAGE_WORK, _VARIABLE_WORK, _MEMBER_WORK, _FLOP_WORK = 4e-4, 6e-8, 6e-7, 7e-11
+_STAGE_WORK, _VARIABLE_WORK, _MEMBER_WORK, _FLOP_WORK = 4e-4, 5e-8, 6e-7, 5e-11
 
 
 @attrs.frozen
@@ -38,6 +38,11 @@ class Goal:
     #: Whether the values must meet all rows, and whether the bound must be proven.
     feasible: bool = True
     proven: bool = True
+    #: Far below a cutoff, the gap may also be this share of the way there.
+    leeway: float = 0.0
+
+    def allowed_gap(self, size: float, room: float) -> float:
+        return max(self.gap * size, self.leeway * room if math.isfinite(room) else 0.0)
 
 
 class Path:
@@ -77,11 +82,12 @@ class Path:
             cost = float(tiled.cost @ self.values)
             size = max(float(np.abs(tiled.cost) @ np.abs(self.values)), tiled.cost_scale)
             excess = np.maximum(self._limits.row_lower - activity, activity - self._limits.row_upper)
-            if telling := gap <= goal.gap * size or cost >= cutoff:
+            allowed = goal.allowed_gap(size, cutoff - cost)
+            if telling := gap <= allowed or cost >= cutoff:
                 self._prove(self.duals, reduced)
             if self.bound >= cutoff:
                 return False
-            if gap <= goal.gap * size and self._is_at_goal(cost, size, excess):
+            if gap <= allowed and self._is_at_goal(cost, allowed, excess):
                 return True
             urges = np.append(-reduced / tiled.cost_scale * (gap < _PRICING * size), excess)
             levels = np.append(self.values, activity - members.shift)
@@ -94,7 +100,7 @@ class Path:
                 duals = self._spread(rows, newton.balanced_duals())
                 self._prove(duals, tiled.cost - tiled.transposed_times(duals))
             members.watch(at, newton.affine)
-            self._at = newton.step(_LEAST_GAP * goal.gap * size)
+            self._at = newton.step(_LEAST_GAP * allowed)
             self.work += _STAGE_WORK * self._layout.count + _VARIABLE_WORK * len(levels)
             self.work += _MEMBER_WORK * len(at.members) + _FLOP_WORK * newton.flops
         return False
@@ -120,8 +126,8 @@ class Path:
         if (proof := dual_bound(self._tiled, self._limits, duals, reduced)).bound > self.bound:
             self.proof = proof
 
-    def _is_at_goal(self, cost: float, size: float, excess: Floats) -> bool:
+    def _is_at_goal(self, cost: float, allowed: float, excess: Floats) -> bool:
         goal, limits = self._goal, self._limits
         if goal.feasible and not is_feasible(limits, self.values, excess.max(initial=0)):
             return False
-        return not goal.proven or abs(cost - self.bound) <= goal.gap * size
+        return not goal.proven or abs(cost - self.bound) <= allowed

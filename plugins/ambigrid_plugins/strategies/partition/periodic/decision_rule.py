@@ -87,7 +87,7 @@ def bound_by_rule(
     rows = np.vstack([chain.rows[t] for t in periods for chain in chains])
     columns = np.vstack([chain.columns[t] for t in periods for chain in chains])
     builder.tile(periodic.matrix, rows, columns)
-    lp = BarrierLp(builder.build(), stop, Goal(1e-5, proven=False), once=not periodic.screen)
+    lp = BarrierLp(builder.build(), stop, Goal(1e-5, proven=False))
     solve_fully(lp, periodic, [np.vstack([chain.points[t] for chain in chains]) for t in periods])
     if not lp.solved:
         return None

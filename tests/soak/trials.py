@@ -63,7 +63,7 @@ def _try_study(drawn, folder, shared, cache):
     with _answers(drawn, cache) as answers:
         try:
             outer = is_curved(drawn) and judge_of(file, shared, answers.setdefault("outer", {}), outer=True)
-            with as_if_large(drawn.seed % 3):
+            with as_if_large(drawn.seed % 4):
                 _run_and_judge(drawn, file, judge_of(file, shared, answers), outer, outcome)
         except Undecided as error:
             outcome.ending, outcome.message = "undecided", str(error)

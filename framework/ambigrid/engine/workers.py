@@ -48,8 +48,8 @@ class Workers(ABC):
     ) -> list[Outcome]:
         """`task(own, shared, *call)` for each call, where each worker keeps its `own = tool(stop)`.
 
-        Call k goes to thread k modulo `threads`. With `afar`, other processes may take the calls, in any order:
-        `shared` then travels to each once, and a call runs again if its worker dies.
+        Call k goes to thread k modulo `threads`. With `afar`, other processes may take the calls in any
+        order: `shared` then travels to each once, and a call runs again if its worker dies.
         """
 
     @property

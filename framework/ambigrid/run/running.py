@@ -138,7 +138,9 @@ class _Run:
         problem = job.problem
         if request.scheduler is None:
             if (cores := problem.workers.threads) > 1:
-                job.spread_on(lambda: self._resources.enter_context(open_pool(cores, None, problem.solver.stop)))
+                job.spread_on(
+                    lambda: self._resources.enter_context(open_pool(cores, None, problem.solver.stop))
+                )
             return job, None
         with contextlib.ExitStack() as unless_ready:
             pool = unless_ready.enter_context(

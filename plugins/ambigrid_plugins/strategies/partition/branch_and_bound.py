@@ -15,15 +15,14 @@ import numpy as np
 from ambigrid import Stop
 from ambigrid.toolkit import Bools, FirstStage, Floats, Ints
 from ambigrid_plugins.strategies.partition import tuning
+from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.master import Master
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
-from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
-from ambigrid_plugins.strategies.partition.barrier.path import Goal
 
 # A big-M lets much through even a sliver of a unit.
 _WHOLE = 1e-9
-GUESS = 0.5
 # The barrier method ends inside the bounds. Only the choice of branches rests on this.
 _NEARLY_WHOLE = 5e-3
 
@@ -126,7 +125,10 @@ class NodeSolver:
     """One worker's copy of the relaxation."""
 
     def __init__(self, master: Master, stop: Stop) -> None:
-        self.lp, self.master = BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False, leeway=0.02)), master
+        self.lp, self.master = (
+            BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False, leeway=0.02)),
+            master,
+        )
         self._plan, self._integer = np.arange(len(master.integer)), master.integer
         self._basis: Basis | None = None
         # Several units may switch one column.
@@ -149,11 +151,18 @@ class NodeSolver:
         while self.lp.work < end and (children or outcome.frontier.bound < aim):
             outcome.frontier.extend(children[1:])
             children = self._visit(children[0] if children else outcome.frontier.pop(), cutoff, outcome)
-            if children and children[0].bound >= self.master.short_of(aim, outcome.frontier.bound):
+            if children and not self._plunges(children[0], aim, outcome.frontier.bound):
                 outcome.frontier.extend(children)
                 children = []
         outcome.frontier.extend(children)
         return outcome
+
+    def _plunges(self, child: Node, aim: float, lowest: float) -> bool:
+        """A plunge saves pivots. Where the tree may never reach its aim, it is kept short."""
+        if not (self.master.is_costly and math.isfinite(aim - lowest)):
+            return child.bound < aim
+        warm = child.basis is not None and child.basis.is_vertex
+        return child.bound < min(aim, lowest + warm * tuning.PLUNGE * (aim - lowest))
 
     def dive(self, root: Node, pseudocosts: Floats) -> Round:
         """Depth first, to the first whole plan."""
@@ -264,7 +273,7 @@ class NodeSolver:
         expected = (sums / np.maximum(counts, 1) * moves)[:, columns]
         if self.master.is_costly and not counts[:, columns].all():
             guessed = self.master.guessed_gains(plan, self.master.slopes(self.lp.values, self.lp.proof))
-            expected = np.where(counts[:, columns] > 0, expected, GUESS * guessed[:, columns])
+            expected = np.where(counts[:, columns] > 0, expected, guessed[:, columns])
         best = int(np.maximum(expected, 1e-3 * expected.mean() + 1e-12).prod(axis=0).argmax())
         column = int(columns[best])
         return [

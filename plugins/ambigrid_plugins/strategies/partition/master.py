@@ -1,13 +1,11 @@
 """The relaxation as one linear program, in the form in which it goes to the workers."""
 
-import math
 import uuid
 
 import attrs
 import numpy as np
 
 from ambigrid.toolkit import Bools, Floats, Ints
-from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
 from ambigrid_plugins.strategies.partition.switches import Switches
@@ -31,11 +29,6 @@ class Master:
     def is_costly(self) -> bool:
         return self.tiled.is_wide
 
-    def short_of(self, aim: float, bound: float) -> float:
-        """How far to go from `bound` before turning to other boxes."""
-        near = self.is_costly and math.isfinite(aim - bound)
-        return min(aim, bound + tuning.PLUNGE * (aim - bound)) if near else aim
-
     def worth(self, duals: Floats) -> Floats:
         """What one more of each switched column would save, if its unit did not limit it."""
         duals = duals.copy()
@@ -45,10 +38,10 @@ class Master:
     def guessed_gains(self, plan: Floats, slopes: Floats) -> Floats:
         """By direction and column: a heuristic for what a branch would add to the bound.
 
-        The part of a unit that is used is worth about its cost. The rest costs at least its share.
+        Others stand in for about half of what is used of a unit. The rest costs at least its share.
         """
         cost, part = np.abs(self.tiled.cost[: len(plan)]), plan - np.floor(plan)
-        return np.array([cost * part, np.maximum(cost * (1 - part), slopes)])
+        return np.array([cost * part / 2, np.maximum(cost * (1 - part), slopes)])
 
     def slopes(self, values: Floats, proof: Proof) -> Floats:
         """A heuristic: each unit's cost, less the worth of what its columns would carry if it were built.

@@ -50,13 +50,19 @@ class Relaxation:
     @property
     def afar(self) -> bool:
         """Whether the search is worth sending to other processes. Here they make its path vary."""
-        return self.work >= tuning.LONG_SEARCH and (self._problem.workers.has_cluster or self.master.is_costly)
+        return self.work >= tuning.LONG_SEARCH and (
+            self._problem.workers.has_cluster or self.master.is_costly
+        )
 
     @property
     def threads(self) -> int:
         """How many boxes the tree takes at once."""
         workers = self._problem.workers
-        return min(workers.reach, tuning.MOST_WORKERS) if self.afar else min(workers.threads, tuning.MOST_THREADS)
+        return (
+            min(workers.reach, tuning.MOST_WORKERS)
+            if self.afar
+            else min(workers.threads, tuning.MOST_THREADS)
+        )
 
     def use(self, aggregations: Mapping[str, list[Aggregation]]) -> None:
         """Bases and ranges of the earlier aggregations are void after this; bounds stay valid."""
@@ -64,7 +70,9 @@ class Relaxation:
         owners = [family.name for family in self.families for _ in aggregations[family.name]]
         tiled = self._build()
         precision = max(self._problem.settings.gap / 20, 1e-8)
-        self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), precision)
+        self.master = Master(
+            self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), precision
+        )
 
     def restrict(self, ranges: Ranges) -> None:
         """These hold in the tree, and in `solve`. Plans that are probed stay free of them."""

@@ -13,7 +13,6 @@ from ambigrid_plugins.strategies.partition.ranges import Ranges, narrowed
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.snapshots import Snapshot, snapshots_of
 
-
 FIRST_ROOTS = 2
 
 

@@ -1,4 +1,4 @@
-"""The barrier method against scipy's `linprog`, on programs with every kind of row and column that it sorts."""
+"""The barrier method against HiGHS on the whole program, with every kind of row and column that it sorts."""
 
 import attrs
 import numpy as np
@@ -34,14 +34,22 @@ def random_program(seed, worst_of_two=False, spacers=False):
     builder.put(builder.rows(1, upper=2), plan)
     worst = builder.columns(1, 1.0, lower=-np.inf) if worst_of_two else None
     for copies in (4, 6):
-        cost = np.append(rng.uniform(1, 9, BOXED), rng.uniform(50, 99, PENALTIES)) * rng.uniform(0.1, 1, (copies, 1))
+        cost = np.append(rng.uniform(1, 9, BOXED), rng.uniform(50, 99, PENALTIES)) * rng.uniform(
+            0.1, 1, (copies, 1)
+        )
         upper = np.append(rng.uniform(5, 20, BOXED), np.full(PENALTIES, np.inf))
-        columns = builder.columns(cost.shape, cost * (worst is None), 0, upper, np.arange(len(upper)) > BOXED + 1)
+        columns = builder.columns(
+            cost.shape, cost * (worst is None), 0, upper, np.arange(len(upper)) > BOXED + 1
+        )
         inputs = np.hstack([rng.normal(size=(GONE, BOXED)), np.kron(np.eye(GONE), [1, -1])])
         balance = np.append(np.ones(BOXED), np.resize([1, -1], PENALTIES))
-        block = np.block([[inputs, np.eye(GONE)], [np.zeros((LIMITS, len(upper))), rng.normal(size=(LIMITS, GONE))]])
+        block = np.block(
+            [[inputs, np.eye(GONE)], [np.zeros((LIMITS, len(upper))), rng.normal(size=(LIMITS, GONE))]]
+        )
         block[-1, -GONE:], block[-1, : len(upper)] = 0, balance
-        matrix, _, _ = Condensed.solving(sp.csr_array(block), np.arange(len(block)) < GONE, np.arange(block.shape[1]) >= len(upper))
+        matrix, _, _ = Condensed.solving(
+            sp.csr_array(block), np.arange(len(block)) < GONE, np.arange(block.shape[1]) >= len(upper)
+        )
         limit = rng.uniform(8, 30, (copies, LIMITS))
         low = np.where(np.arange(LIMITS) == LIMITS - 1, limit, -3 * limit)
         rows = builder.rows(limit.shape, low, np.where(low < 0, 2 * limit, limit), low < 0)

@@ -89,7 +89,7 @@ def test_the_rank_one_update_is_the_flow_of_a_new_line_at_the_same_injections(tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("degree", [1, 2, 3])
 def test_the_paths_of_a_large_grid_lead_to_the_optimum(case, degree):
     truth, compiled = case
     with as_if_large(degree):

@@ -34,7 +34,7 @@ class _Factor:
 
 
 class Fronts:
-    """The unknowns are the duals of the rows that stay out of K, stage by stage, and then the border's values."""
+    """The unknowns are the other rows' duals, stage by stage, and then the border's values."""
 
     def __init__(self, held: Held, stiffness: Floats, give: Floats) -> None:
         """`stiffness` is K and `give` is D."""
@@ -152,7 +152,7 @@ class _DenseParts:
 
 
 def _starts(stages: Ints, held: Held) -> list[int]:
-    """Where each stage starts in these sorted ones, and where the last ends. One more stage has the border."""
+    """Where each stage starts among these, and where all end. One more has the rows of the border alone."""
     starts: list[int] = stages.searchsorted(np.arange(held.layout.count + 2)).tolist()
     return starts
 

@@ -16,7 +16,7 @@ from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis, most_u
 
 # Of each stage, this many come in at a time, or the square root of the number that would.
 _AT_ONCE = 30
-# A lazy variable leaves if the optimum seems this near, as a share of its slack or price, so many times running.
+# A lazy variable leaves if its slack or price seems within this share of its last, so many steps running.
 _QUIET, _PATIENCE = 0.05, 2
 # One that has left this often stays, so that the method ends.
 _MOST_DEPARTURES = 2
@@ -47,7 +47,9 @@ class Members:
         self._quiet, self._departures = np.zeros((2, len(self._lazy)), dtype=np.int16)
         spans = limits.upper - limits.lower
         self._duals = _first_duals(layout, limits)
-        self._prices = np.abs(tiled.cost - self._duals @ layout.sparse) * ~(layout.border & np.isfinite(spans))
+        self._prices = np.abs(tiled.cost - self._duals @ layout.sparse) * ~(
+            layout.border & np.isfinite(spans)
+        )
         boxed = np.isfinite(spans) & ~fixed & (self._prices > 0)
         #: The sizes of a value and of a price.
         self.span = float(spans[boxed].mean()) if boxed.any() else 1.0
@@ -96,7 +98,9 @@ class Members:
         """
         absent, own, is_row = self.absent(at), at.members, at.members >= self.width
         new = most_urgent(urges, absent, lambda wanted: self._stages[wanted], _AT_ONCE)
-        leaving = self._lazy[own] & (self._quiet[own] >= _PATIENCE) & (self._departures[own] < _MOST_DEPARTURES)
+        leaving = (
+            self._lazy[own] & (self._quiet[own] >= _PATIENCE) & (self._departures[own] < _MOST_DEPARTURES)
+        )
         leaving |= np.isin(own, self._tiled.spacers)
         if not len(new) and leaving[is_row].sum() <= _FEW * is_row.sum():
             return at
@@ -116,7 +120,10 @@ class Members:
     def _reliefs(self, rows: Ints, levels: Floats) -> Ints:
         """Without them the rows held may have no solution, and their duals would run away."""
         low, high = self._sides[:, rows]
-        nearer, homes = (high - levels < levels - low).astype(int), self._layout.row_homes[:, rows - self.width]
+        nearer, homes = (
+            (high - levels < levels - low).astype(int),
+            self._layout.row_homes[:, rows - self.width],
+        )
         return np.concatenate(
             [
                 table.reliefs(homes[1, own], homes[2, own], nearer[own])
@@ -128,7 +135,9 @@ class Members:
     def _entering(self, new: Ints, levels: Floats, reduced: Floats, mu: float) -> Iterate:
         """On the central path: a column at its reduced cost, and a row as far inside as it is outside now."""
         low, high = sides = self._sides[:, new]
-        outside = np.maximum(np.maximum(low - levels, levels - high), _DEPTH * np.sqrt(mu * self.span / self._price))
+        outside = np.maximum(
+            np.maximum(low - levels, levels - high), _DEPTH * np.sqrt(mu * self.span / self._price)
+        )
         depth = np.where(reduced != 0, mu / np.maximum(np.abs(reduced), mu / self.span), outside)
         depth = np.minimum(depth, (high - low) / 2)
         values, there = np.clip(levels, low + depth, high - depth), np.isfinite(sides) & (low < high)
@@ -142,7 +151,10 @@ def _first_duals(layout: Layout, limits: Limits) -> Floats:
 
     These are the least duals of such rows at which the border's open-ended columns are worth what they cost.
     """
-    duals, open_ended = np.zeros(layout.sparse.shape[0]), layout.border & np.isinf(limits.upper - limits.lower)
+    duals, open_ended = (
+        np.zeros(layout.sparse.shape[0]),
+        layout.border & np.isinf(limits.upper - limits.lower),
+    )
     free = open_ended & np.isinf(limits.lower) & np.isinf(limits.upper)
     if len(rows := np.flatnonzero(abs(layout.sparse) @ free)):
         terms = layout.sparse[rows][:, open_ended].T

@@ -62,7 +62,7 @@ class Iterate:
 
 class Newton:
     def __init__(self, held: Held, at: Iterate, cost: Floats, reach: Floats, refined: bool) -> None:
-        """A column is steadied as if it had bounds within `reach`. A `refined` solve mends its own rounding."""
+        """A column is steadied as if it had bounds within `reach`. `refined` solves mend their rounding."""
         self._held, self._at, self._refined, width = held, at, refined, held.shape[1]
         self._there, self._ratios = at.prices > 0, at.prices / at.slacks
         columns, rows = np.split(self._ratios.sum(axis=0), [width])

@@ -64,7 +64,9 @@ class Path:
     def basis(self) -> Basis:
         """All that it holds."""
         columns, rows = self._members.split(self._at)
-        return Basis(columns[self._tiled.lazy_columns[columns]].astype(np.int32), rows.astype(np.int32), False)
+        return Basis(
+            columns[self._tiled.lazy_columns[columns]].astype(np.int32), rows.astype(np.int32), False
+        )
 
     def follow(self, cutoff: float, stop: Stop) -> bool:
         """Whether it reached the goal. It also ends once the bound reaches `cutoff`."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from ambigrid import Stop
 from ambigrid.toolkit import Floats
+from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
 from ambigrid_plugins.strategies.partition.periodic.blocks import ActiveSets, add_blocks, add_links
 from ambigrid_plugins.strategies.partition.periodic.builder import LpBuilder, Mixture
 from ambigrid_plugins.strategies.partition.periodic.generation import rows_from, with_tile_rows, with_violated
-from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
 from ambigrid_plugins.strategies.partition.periodic.periods import PeriodicLp
 
 

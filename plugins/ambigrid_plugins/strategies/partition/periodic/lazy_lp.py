@@ -11,7 +11,12 @@ from ambigrid import SolverError, Stop
 from ambigrid.toolkit import Bools, Floats, Ints, Simplex, SimplexOutcome, Unbounded
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
-from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, dual_bound, is_feasible, proves_infeasible
+from ambigrid_plugins.strategies.partition.periodic.certificate import (
+    Limits,
+    dual_bound,
+    is_feasible,
+    proves_infeasible,
+)
 
 _TOLERANCE = 1e-7
 # A solution counts as optimal within this share of the sizes of its rows, and of its costs.

@@ -16,7 +16,6 @@ from ambigrid import Stop
 from ambigrid.toolkit import Bools, FirstStage, Floats, Ints
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
-from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.master import Master
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
@@ -125,10 +124,7 @@ class NodeSolver:
     """One worker's copy of the relaxation."""
 
     def __init__(self, master: Master, stop: Stop) -> None:
-        self.lp, self.master = (
-            BarrierLp(master.tiled, stop, Goal(master.precision, feasible=False, leeway=0.02)),
-            master,
-        )
+        self.lp, self.master = BarrierLp(master.tiled, stop, master.goal), master
         self._plan, self._integer = np.arange(len(master.integer)), master.integer
         self._basis: Basis | None = None
         # Several units may switch one column.

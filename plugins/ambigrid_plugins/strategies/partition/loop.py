@@ -16,7 +16,6 @@ from ambigrid_plugins.strategies.partition.refinement import Refinement
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.tightening import Tightening
 
-IMPROVE = 40
 NAME = "partition"
 
 
@@ -108,7 +107,7 @@ class Loop:
             # All else that is left takes long, so show this much first.
             self._tightening = Tightening(self._problem, self._relaxation)
             self._lift(self._tightening.root_bound(cutoff))
-            self._heuristic_work = IMPROVE * self._tightening.root_work
+            self._heuristic_work = tuning.ROOTS_PER_SEARCH * self._tightening.root_work
         elif not self._rounded and self._is_worth_rounding(incumbent):
             self._round(incumbent)
         elif incumbent.plan.tobytes() not in self._improved and self._is_worth_improving:
@@ -200,7 +199,7 @@ class Loop:
         # Until every thread has a box, they meet after each one.
         work = tuning.ROUND if len(boxes) >= relaxation.threads else 1e-9
         if relaxation.master.is_costly and len(boxes) >= relaxation.threads:
-            work = max(work, min(0.05 * self._tree_work, 20.0))
+            work = max(work, min(tuning.ROUND_SHARE * self._tree_work, tuning.LONGEST_ROUND))
         rounds = relaxation.explore(boxes, cutoff, aim, work)
         self._tree_work += relaxation.work - before
         self._surplus_work += (relaxation.work - before) * (aim == cutoff)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ambigrid.toolkit import Bools, Floats, Ints
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
 from ambigrid_plugins.strategies.partition.switches import Switches
@@ -18,8 +19,8 @@ class Master:
     tiled: TiledLp
     integer: Bools
     switches: Switches
-    #: As a share of its cost, how far below the optimum a box's bound may stay, where that saves time.
-    precision: float = 1e-8
+    #: What the barrier method must reach for a box, if it may be used.
+    goal: Goal | None = None
     #: The rows that bound tightening has added.
     ranges: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64))
     #: Masters of one lineage differ only by rows at the end, so a solver can go on from an earlier one.

@@ -58,7 +58,7 @@ def narrowed(
         alone.cost / unit,
     )
     lp = LazyLp(builder.build(alone.cost_scale), stop)
-    lp.solve()
+    lp.solve(allowance=budget)
     if not lp.solved:
         return most, lp.work
     start = lp.basis()
@@ -70,11 +70,9 @@ def narrowed(
         lp.start_from(start)
         lp.set_column_bounds(built, one, one)
         lp.set_costs(column, alone.cost[column] - price * own.signs[at])
-        least = lp.solve()
-        if math.isinf(least) and least > 0:
-            # No such solution builds the unit, so any range holds.
-            most[at] = -abs(most[at])
-        elif math.isfinite(least):
+        # From here on the range is as narrow as is of any use.
+        cutoff = room + snapshot.least + price * abs(most[at])
+        if math.isfinite(least := min(lp.solve(cutoff, budget), cutoff)):
             terms = np.array([room, snapshot.least, -least])
             most[at] = min(most[at], (terms.sum() + _MARGIN * np.abs(terms).sum()) / price)
         lp.set_column_bounds(built, alone.lower[built], alone.upper[built])

@@ -144,7 +144,8 @@ class Refinement:
             elif self._relaxation.periodic[family.name].is_wide and not self._relaxation.cuts:
                 guessed, shares = family.pooled(self._guesses)
                 members = [pooled, (np.vstack(list(guessed.values())), shares)]
-                calls[family.name] = aggregate_by_days, members, entry.plan, 0.3 * self._doubling(entry)
+                doubling = tuning.MEAN_DAYS_SHARE * self._doubling(entry)
+                calls[family.name] = aggregate_by_days, members, entry.plan, doubling
             else:
                 enough = [(saving + self._gap(entry)) / family.weight for saving in savings]
                 weighed = list(zip(others, enough, strict=True))

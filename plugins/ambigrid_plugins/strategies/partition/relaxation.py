@@ -11,6 +11,7 @@ from ambigrid import Problem, Stop
 from ambigrid.toolkit import Floats
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.aggregation import Aggregation, add_aggregation
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.branch_and_bound import (
     Node,
     NodeSolver,
@@ -69,10 +70,10 @@ class Relaxation:
         self.aggregations, integer = dict(aggregations), self._problem.first_stage.integer
         owners = [family.name for family in self.families for _ in aggregations[family.name]]
         tiled = self._build()
-        precision = max(self._problem.settings.gap / 20, 1e-8)
-        self.master = Master(
-            self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), precision
-        )
+        gap = max(tuning.BOX_GAP * self._problem.settings.gap, Goal().gap)
+        # A cut is sought at a solution that meets all earlier ones, and each takes only a few pivots.
+        goal = None if self.cuts else Goal(gap, feasible=False, leeway=tuning.BOX_LEEWAY)
+        self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), goal)
 
     def restrict(self, ranges: Ranges) -> None:
         """These hold in the tree, and in `solve`. Plans that are probed stay free of them."""

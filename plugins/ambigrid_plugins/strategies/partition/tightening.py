@@ -13,8 +13,6 @@ from ambigrid_plugins.strategies.partition.ranges import Ranges, narrowed
 from ambigrid_plugins.strategies.partition.relaxation import Relaxation
 from ambigrid_plugins.strategies.partition.snapshots import Snapshot, snapshots_of
 
-FIRST_ROOTS = 2
-
 
 class Tightening:
     """For the relaxation's present aggregations."""
@@ -27,7 +25,6 @@ class Tightening:
         self._root: Solved | None = None
         #: The master whose root that is, and the work of the first.
         self._solved, self.root_work = relaxation.master, 0.0
-        self._rounds = 0
         #: The tree's work at which the next round is due.
         self.due = 0.0 if len(switches.columns) else math.inf
 
@@ -57,9 +54,7 @@ class Tightening:
         return min(bound, cutoff)
 
     def _budget(self, tree_work: float) -> float:
-        roots = tuning.ROOTS_PER_TIGHTENING if self._rounds else FIRST_ROOTS
-        self._rounds += 1
-        least = roots * self.root_work if self._relaxation.master.is_costly else 0.0
+        least = tuning.ROOTS_PER_TIGHTENING * self.root_work if self._relaxation.master.is_costly else 0.0
         return max(least, tuning.TIGHTENING_SHARE * (tree_work + tuning.TRIFLE))
 
     def _narrow(self, root: Solved, room: float, work: float) -> None:

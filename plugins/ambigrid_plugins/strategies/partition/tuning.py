@@ -6,14 +6,16 @@ Work is in rough seconds, but counted and not timed, so that a run always takes 
 # loop
 #: Threads meet after this much work or this many boxes: sooner idles them, later leaves their cutoff stale.
 ROUND, BOXES_PER_ROUND = 0.25, 400
+#: With costly boxes a round grows to this share of the tree's work, up to this much, so that few wait.
+ROUND_SHARE, LONGEST_ROUND = 0.05, 20.0
+#: There a search for a better plan is forecast to take this many solves of the root.
+ROOTS_PER_SEARCH = 40
 #: A step this small is always taken.
 TRIFLE = 0.1
 #: Each refinement halves the loss aimed at. If this many do not help, averaging is not what holds the gap.
 MOST_REFINEMENTS = 8
 #: An incumbent that is this share above the tree's bound is too far off for single steps to mend.
 FAR_OFF = 0.25
-#: A proof is far off while the open gap is this many times the one asked for.
-FAR_GAPS = 2.0
 #: Plan bounds that are wider than this share of the gap may take this share of the tree's work at any time.
 SMALL_SHARE = 0.1
 #: An iteration ends when the work has grown by this factor, so that long runs keep a short table.
@@ -30,8 +32,10 @@ LONG_SEARCH, MOST_WORKERS = 10.0, 64
 FEW_UNITS = 20
 #: A block with this many columns makes a costly relaxation: on a grid, from about 600 buses.
 WIDE = 1_500
-#: There the tree may never reach its aim. So a plunge or a trial ends after this share of the way.
+#: There the tree may never reach its aim. So a plunge ends after this share of the way.
 PLUNGE = 0.15
+#: The barrier method may leave a box's bound short by these shares of the gap, or of the way to the cutoff.
+BOX_GAP, BOX_LEEWAY = 0.05, 0.02
 #: Less of a unit than this in the relaxation is no reason to build it.
 USED = 1e-3
 #: The swaps tried for each unit dropped, and the pairs dropped together: all would take quadratic time.
@@ -48,7 +52,7 @@ LEAST_WEIGHT = 0.05
 #: Unless its boxes are costly, a tree that ends within this many has no need of narrower ranges.
 FIRST_TIGHTENING = 2_000
 #: A round may take this share of the tree's work; if boxes are costly, that of this many solves of the root.
-TIGHTENING_SHARE, ROOTS_PER_TIGHTENING = 0.5, 6
+TIGHTENING_SHARE, ROOTS_PER_TIGHTENING = 0.5, 2.5
 #: A round that closes this share of the root's gap earns another after equal work on the tree; or at once.
 WORTHY_GAIN, GREAT_GAIN = 0.03, 0.08
 #: A range may be too wide by this share of itself: a steeper objective would strain the solver.
@@ -64,6 +68,8 @@ FINEST_GAP, FINEST_GAP_OF_MANY = 0.004, 0.001
 #: On a costly relaxation the tree gets far only with coarse aggregations. They then aim at this share of the
 #: gap that is open, and are fitted again when that has shrunk by a factor, or to the gap asked for.
 OPEN_SHARE, OUTGROWN, LAST_STEP = 0.2, 2.5, 0.8
+#: With mean days, twice the size is only as bad as this share of the loss that it is otherwise.
+MEAN_DAYS_SHARE = 0.3
 #: Each further distribution of a family adds a whole aggregation to the relaxation.
 MOST_DISTRIBUTIONS = 3
 #: The plans that an aggregation should tell from the incumbent. Each costs a few warm solves.

@@ -99,7 +99,7 @@ def test_the_fronts_solve_newtons_equations(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_it_proves_the_optimum_without_pivots(seed, worst_of_two):
     tiled = random_program(seed, worst_of_two)
-    lp, best = BarrierLp(tiled, Stop()), optimum(tiled)
+    lp, best = BarrierLp(tiled, Stop(), Goal()), optimum(tiled)
     assert best * (1 - 1e-7) <= lp.solve() <= best * (1 + 1e-10)
     assert lp.solved
     assert not lp.basis().is_vertex
@@ -142,6 +142,6 @@ def test_wrong_steps_cannot_raise_a_bound(monkeypatch, error):
 
     monkeypatch.setattr(newton.Newton, "step", wrong)
     monkeypatch.setattr("ambigrid_plugins.strategies.partition.barrier.path._MOST_STEPS", 30)
-    lp, best = BarrierLp(tiled, Stop()), optimum(tiled)
+    lp, best = BarrierLp(tiled, Stop(), Goal()), optimum(tiled)
     assert lp.solve(best * (1 + 1e-6)) == pytest.approx(best, rel=1e-7)
     assert lp.solved

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ambigrid import Stop
-from ambigrid.toolkit import SimplexOutcome
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 from ambigrid_plugins.strategies.partition.barrier.path import Goal, Path
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
@@ -19,10 +18,6 @@ _FEW_STAGES = 8
 _MOST_FAILURES = 3
 
 
-class _TooSlow(Exception):
-    """The simplex method has had its share of work."""
-
-
 class BarrierLp(LazyLp):
     """With many wide blocks that are linked, both the pivots and the time of each grow with their number.
 
@@ -30,29 +25,29 @@ class BarrierLp(LazyLp):
     takes over, for good, only once a solve by pivots has cost more than one of its own would.
     """
 
-    def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None = None) -> None:
+    def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None) -> None:
+        """Without a `goal`, it keeps to the simplex method."""
         super().__init__(tiled, stop)
-        self._stop, self._goal, self._deadline, self._failures = stop, goal or Goal(), math.inf, 0
+        self._stop, self._goal, self._failures = stop, goal, 0
         self._latest_layout: Layout | None = None
         #: What the barrier method starts with, once it has taken over; and whether the latest solve was its.
         self._start: Basis | None = None
         self._inside = False
 
-    def solve(self, cutoff: float = math.inf) -> float:
+    def solve(self, cutoff: float = math.inf, allowance: float = math.inf) -> float:
         self._inside = False
-        if not self._suits_barrier:
-            return self._by_pivots(cutoff, math.inf)
+        if not (self._goal and self._suits_barrier):
+            return super().solve(cutoff, allowance)
         if self._start is None:
-            try:
-                return self._by_pivots(cutoff, self._allowance)
-            except _TooSlow:
-                self._start = self._holding()
+            if (bound := super().solve(cutoff, self._patience)) >= cutoff or self.solved:
+                return bound
+            self._start = self._holding()
         path = Path(self._layout, self._limits, self._start, self._goal)
         self.solved = path.follow(cutoff, self._stop)
         self._work += path.work
         if not (self.solved or path.bound >= cutoff):
             # It cannot tell a program without a solution from a hard one.
-            bound = self._by_pivots(cutoff, math.inf)
+            bound = super().solve(cutoff, allowance)
             self._failures += bound < math.inf
             return bound
         self._inside, self._start, self.values, self.duals = True, path.basis, path.values, path.duals
@@ -81,7 +76,7 @@ class BarrierLp(LazyLp):
 
     @property
     def _suits_barrier(self) -> bool:
-        if not self.tiled.is_wide or self._failures >= _MOST_FAILURES:
+        if not (self._goal and self.tiled.is_wide) or self._failures >= _MOST_FAILURES:
             return False
         layout, free = self._layout, np.isinf(self._lower) & np.isinf(self._upper)
         # Its duals would not price such a column exactly, and so prove nothing.
@@ -91,15 +86,6 @@ class BarrierLp(LazyLp):
         return layout.linked or bool((self._lower < self._upper)[layout.border].any())
 
     @property
-    def _allowance(self) -> float:
+    def _patience(self) -> float:
         share = min(1.0, _FEW_STAGES / self._layout.count) ** 2 if self._layout.linked else 1.0
         return share * _COLUMN_WORK * len(self.tiled.cost)
-
-    def _by_pivots(self, cutoff: float, allowance: float) -> float:
-        self._deadline = self.work + allowance
-        return super().solve(cutoff)
-
-    def _run(self, cutoff: float) -> SimplexOutcome:
-        if self.work >= self._deadline:
-            raise _TooSlow
-        return super()._run(cutoff)

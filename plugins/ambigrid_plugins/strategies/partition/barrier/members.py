@@ -55,9 +55,9 @@ class Members:
         self.span = float(spans[boxed].mean()) if boxed.any() else 1.0
         self._price = float(self._prices[boxed].mean()) if boxed.any() else tiled.cost_scale
 
-    def first(self, basis: Basis) -> Iterate:
+    def first(self, basis: Basis, boldness: float) -> Iterate:
         """With what is not lazy, and what a like solve has needed."""
-        wanted, mu = ~self._lazy, self.span * self._price
+        wanted, mu = ~self._lazy, boldness * self.span * self._price
         wanted[basis.basic_columns] = wanted[self.width + basis.tight_rows] = True
         wanted[self._spacers(np.flatnonzero(wanted))] = True
         columns, rows = (np.flatnonzero(part) for part in np.split(wanted & self._alive, [self.width]))

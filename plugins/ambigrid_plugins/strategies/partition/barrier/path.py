@@ -14,11 +14,15 @@ from ambigrid.toolkit import Floats, Ints
 from ambigrid_plugins.strategies.partition.barrier.fronts import Singular
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 from ambigrid_plugins.strategies.partition.barrier.members import Members
-from ambigrid_plugins.strategies.partition.barrier.newton import Newton
+from ambigrid_plugins.strategies.partition.barrier.newton import Iterate, Newton
 from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, Proof, dual_bound, is_feasible
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
 
 _MOST_STEPS = 150
+# If the gap grows by this factor, the first prices were far too low. The second are that much higher.
+_RUNAWAY = 1e4
+# A gap that is small only beside a large fixed cost does not count. It must shrink to this share.
+_PROGRESS = 3e-3
 # The steps aim at no less than this share of the gap that is wanted.
 _LEAST_GAP = 0.05
 # Absent columns are priced once the gap is this share of the cost, and solves are refined from this share.
@@ -49,7 +53,8 @@ class Path:
     def __init__(self, layout: Layout, limits: Limits, basis: Basis, goal: Goal) -> None:
         self._layout, self._tiled, self._limits, self._goal = layout, layout.tiled, limits, goal
         self._members = Members(layout, limits)
-        self._at = self._members.first(basis)
+        self._basis = basis
+        self._at: Iterate
         self._has_free = bool((np.isinf(limits.lower) & np.isinf(limits.upper)).any())
         #: The best so far.
         self.proof: Proof | None = None
@@ -72,19 +77,26 @@ class Path:
         """Whether it reached the goal. It also ends once the bound reaches `cutoff`."""
         if self._members.has_broken_row:
             return False
-        with contextlib.suppress(Singular, FloatingPointError), np.errstate(all="raise", under="ignore"):
-            return self._follow(cutoff, stop)
+        for boldness in (1.0, _RUNAWAY):
+            self._at = self._members.first(self._basis, boldness)
+            with contextlib.suppress(Singular, FloatingPointError), np.errstate(all="raise", under="ignore"):
+                if (reached := self._follow(cutoff, stop)) is not None:
+                    return reached
         return False
 
-    def _follow(self, cutoff: float, stop: Stop) -> bool:
+    def _follow(self, cutoff: float, stop: Stop) -> bool | None:
+        """None if it runs away."""
         tiled, members, goal, held = self._tiled, self._members, self._goal, None
+        first_gap = self._at.gap
         for _ in range(_MOST_STEPS):
             stop.check()
             activity, reduced, gap = self._survey()
+            if not self._at.gap <= _RUNAWAY * first_gap:
+                return None
             cost = float(tiled.cost @ self.values)
             size = max(float(np.abs(tiled.cost) @ np.abs(self.values)), tiled.cost_scale)
             excess = np.maximum(self._limits.row_lower - activity, activity - self._limits.row_upper)
-            allowed = goal.allowed_gap(size, cutoff - cost)
+            allowed = min(goal.allowed_gap(size, cutoff - cost), _PROGRESS * first_gap)
             if telling := gap <= allowed or cost >= cutoff:
                 self._prove(self.duals, reduced)
             if self.bound >= cutoff:

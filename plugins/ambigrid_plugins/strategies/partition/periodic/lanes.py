@@ -5,6 +5,7 @@ import numpy as np
 from ambigrid import Stop
 from ambigrid.toolkit import Floats
 from ambigrid_plugins.strategies.partition.barrier.lp import BarrierLp
+from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.periodic.blocks import ActiveSets, add_blocks, add_links
 from ambigrid_plugins.strategies.partition.periodic.builder import LpBuilder, Mixture
 from ambigrid_plugins.strategies.partition.periodic.generation import rows_from, with_tile_rows, with_violated
@@ -27,7 +28,7 @@ class Lanes:
         builder.tile(rest.matrix, np.concatenate(self._rows), np.concatenate(self._columns))
         for link in periodic.links:
             add_links(builder, link, [self._columns[:, period] for period in link.periods])
-        self.lp = BarrierLp(builder.build(periodic.cost_scale), stop)
+        self.lp = BarrierLp(builder.build(periodic.cost_scale), stop, Goal())
         self._sides = np.empty((2, 0))
 
     def solve(self, points: Floats, periodic: PeriodicLp) -> tuple[bool, PeriodicLp]:

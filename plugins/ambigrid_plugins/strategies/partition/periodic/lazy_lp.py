@@ -24,7 +24,7 @@ _RESIDUAL, _DUALITY_GAP = 1e-9, 1e-8
 
 
 class _Failed(Exception):
-    """The solver gave no answer that passes the checks."""
+    """The solver gave no answer that passes the checks, or none in time."""
 
 
 @attrs.frozen(eq=False)
@@ -99,7 +99,7 @@ class LazyLp:
         self._row_lower, self._row_upper = tiled.row_lower.copy(), tiled.row_upper.copy()
         self._limits = Limits(self._lower, self._upper, self._row_lower, self._row_upper)
         self._columns, self._rows = _Held(len(tiled.cost)), _Held(len(tiled.row_lower))
-        self._solves, self._tidied, self._work = 0, 0, 0.0
+        self._solves, self._tidied, self._work, self._deadline = 0, 0, 0.0, math.inf
         #: Whether the latest solve found `values` that are feasible, and cost what it returned.
         self.solved = False
         self._objective = self._excess = 0.0
@@ -135,19 +135,20 @@ class LazyLp:
         self._limits = Limits(self._lower, self._upper, self._row_lower, self._row_upper)
         self._rows.lengthen(len(self._row_lower) - height)
 
-    def solve(self, cutoff: float = math.inf) -> float:
+    def solve(self, cutoff: float = math.inf, allowance: float = math.inf) -> float:
         """A proven lower bound, and infinity only if there is no solution.
 
-        It is the optimum if `solved` holds. Otherwise it has reached `cutoff`, or the solver has failed.
+        It is the optimum if `solved` holds. Otherwise it has reached `cutoff`, the solver has failed, or the
+        `allowance` of work is spent.
         """
         self._solves += 1
-        self.solved, bound = False, -math.inf
+        self.solved, bound, self._deadline = False, -math.inf, self._work + allowance
         for cold in (False, True):
             if cold:
                 self._simplex.forget_basis()
             with contextlib.suppress(_Failed):
                 bound = max(bound, self._attempt(cutoff))
-            if self.solved or bound >= cutoff:
+            if self.solved or bound >= cutoff or self._work >= self._deadline:
                 break
         return bound
 
@@ -199,6 +200,8 @@ class LazyLp:
         return bound
 
     def _run(self, cutoff: float) -> SimplexOutcome:
+        if self._work >= self._deadline:
+            raise _Failed
         pivots = self._simplex.pivots
         try:
             return self._simplex.run(cutoff, heed=self._is_heavy)

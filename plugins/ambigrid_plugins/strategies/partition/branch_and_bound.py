@@ -245,14 +245,14 @@ class NodeSolver:
         )
 
     def _branch(self, node: Node, plan: Floats, columns: Ints, cutoff: float, outcome: Round) -> list[Node]:
-        """Split where both halves should gain most, by pseudocosts. A column without any is tried out.
+        """Split where both halves should gain most, by pseudocosts. A column with too few is tried out.
 
         Where that would be costly, its gains are guessed.
         """
         limits = np.array([np.floor(plan), np.ceil(plan)])
         moves = np.abs(limits - plan)
         sums, counts = outcome.pseudocosts
-        for direction, at in np.argwhere((counts[:, columns] == 0) & (not self.master.is_costly)):
+        for direction, at in np.argwhere(counts[:, columns] < self.master.trials):
             column = columns[at]
             half = node.narrowed(column, direction, limits[direction, column])
             value = self._value(half, cutoff)
@@ -267,7 +267,7 @@ class NodeSolver:
                 outcome.floor = min(outcome.floor, value)
                 return [node.narrowed(column, 1 - direction, limits[1 - direction, column])]
         expected = (sums / np.maximum(counts, 1) * moves)[:, columns]
-        if self.master.is_costly and not counts[:, columns].all():
+        if not self.master.trials and not counts[:, columns].all():
             guessed = self.master.guessed_gains(plan, self.master.slopes(self.lp.values, self.lp.proof))
             expected = np.where(counts[:, columns] > 0, expected, guessed[:, columns])
         best = int(np.maximum(expected, 1e-3 * expected.mean() + 1e-12).prod(axis=0).argmax())

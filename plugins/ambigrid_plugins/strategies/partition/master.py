@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ambigrid.toolkit import Bools, Floats, Ints
+from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
@@ -29,6 +30,12 @@ class Master:
     @property
     def is_costly(self) -> bool:
         return self.tiled.is_wide
+
+    @property
+    def trials(self) -> int:
+        """How often a branch is tried out before its pseudocost is trusted."""
+        few = sum(len(tiling.rows) for tiling in self.tiled.tilings) <= tuning.FEW_SNAPSHOTS
+        return 0 if self.is_costly else tuning.RELIABLE if few else 1
 
     def worth(self, duals: Floats) -> Floats:
         """What one more of each switched column would save, if its unit did not limit it."""

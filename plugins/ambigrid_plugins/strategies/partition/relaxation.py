@@ -70,7 +70,7 @@ class Relaxation:
         self.aggregations, integer = dict(aggregations), self._problem.first_stage.integer
         owners = [family.name for family in self.families for _ in aggregations[family.name]]
         tiled = self._build()
-        gap = max(tuning.BOX_GAP * self._problem.settings.gap, Goal().gap)
+        gap = tuning.BOX_GAP * self._problem.settings.gap
         # A cut is sought at a solution that meets all earlier ones, and each takes only a few pivots.
         goal = None if self.cuts else Goal(gap, feasible=False, leeway=tuning.BOX_LEEWAY)
         self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), goal)
@@ -123,7 +123,7 @@ class Relaxation:
         return outcome.leaves[0][1] if outcome.leaves else None
 
     def explore(self, nodes: Sequence[Node], cutoff: float, aim: float, work: float) -> list[Round]:
-        if nodes and self.threads > 1 and not self.master.is_costly and not self.pseudocosts[1].any():
+        if nodes and self.threads > 1 and self.master.trials and not self.pseudocosts[1].any():
             nodes = [self._tried_out(nodes[0], cutoff), *nodes[1:]]
         count = min(self.threads, len(nodes))
         calls = [(nodes[k::count], self.pseudocosts, cutoff, aim, work) for k in range(count)]

@@ -36,6 +36,8 @@ WIDE = 1_500
 PLUNGE = 0.15
 #: The barrier method may leave a box's bound short by these shares of the gap, or of the way to the cutoff.
 BOX_GAP, BOX_LEEWAY = 0.05, 0.02
+#: With so few snapshots a solve is cheap, and a pseudocost is trusted only after this many branches.
+FEW_SNAPSHOTS, RELIABLE = 16, 3
 #: Less of a unit than this in the relaxation is no reason to build it.
 USED = 1e-3
 #: The swaps tried for each unit dropped, and the pairs dropped together: all would take quadratic time.

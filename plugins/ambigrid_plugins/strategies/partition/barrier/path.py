@@ -19,6 +19,8 @@ from ambigrid_plugins.strategies.partition.periodic.certificate import Limits, P
 from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
 
 _MOST_STEPS = 150
+# A gap of this share of the cost counts as none.
+_EXACT = 1e-8
 # If the gap grows by this factor, the first prices were far too low. The second are that much higher.
 _RUNAWAY = 1e4
 # A gap that is small only beside a large fixed cost does not count. It must shrink to this share.
@@ -38,7 +40,7 @@ class Goal:
     """What a solve must reach. By default, all that the simplex method does."""
 
     #: Between the cost of its values and their bound, as a share.
-    gap: float = 1e-8
+    gap: float = _EXACT
     #: Whether the values must meet all rows, and whether the bound must be proven.
     feasible: bool = True
     proven: bool = True
@@ -46,7 +48,9 @@ class Goal:
     leeway: float = 0.0
 
     def allowed_gap(self, size: float, room: float) -> float:
-        return max(self.gap * size, self.leeway * room if math.isfinite(room) else 0.0)
+        """With `room` left below the cutoff. Near that, it must become clear on which side the optimum is."""
+        usual = max(self.gap * size, self.leeway * room if math.isfinite(room) else 0.0)
+        return max(_EXACT * size, min(usual, abs(room) / 2))
 
 
 class Path:

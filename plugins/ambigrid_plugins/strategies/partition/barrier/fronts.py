@@ -78,7 +78,7 @@ class Fronts:
         dense, ends = _DenseParts(held, self._rows, terms, self._freedom), _starts(stages, held)
         down, across, values = _upper_triangle(terms, self._freedom, self._border)
         sparse_ends, places = down.searchsorted(ends).tolist(), np.zeros(inner + width, dtype=np.int64)
-        sizes = np.bincount(down[down == across], values[down == across], inner + width)
+        sizes = np.bincount(down[down == across], values[down == across], inner + width).astype(float)
         carried, update = np.empty(0, dtype=np.int64), np.zeros((0, width))
         for stage, (start, end) in enumerate(itertools.pairwise(ends)):
             own, present = slice(*sparse_ends[stage : stage + 2]), np.zeros(len(places), dtype=bool)

@@ -9,7 +9,7 @@ ROUND, BOXES_PER_ROUND = 0.25, 400
 #: With costly boxes a round grows to this share of the tree's work, up to this much, so that few wait.
 ROUND_SHARE, LONGEST_ROUND = 0.05, 20.0
 #: There a search for a better plan is forecast to take this many solves of the root.
-ROOTS_PER_SEARCH = 40
+ROOTS_PER_SEARCH = 100
 #: A step this small is always taken.
 TRIFLE = 0.1
 #: Each refinement halves the loss aimed at. If this many do not help, averaging is not what holds the gap.
@@ -54,7 +54,7 @@ LEAST_WEIGHT = 0.05
 #: Unless its boxes are costly, a tree that ends within this many has no need of narrower ranges.
 FIRST_TIGHTENING = 2_000
 #: A round may take this share of the tree's work; if boxes are costly, that of this many solves of the root.
-TIGHTENING_SHARE, ROOTS_PER_TIGHTENING = 0.5, 2.5
+TIGHTENING_SHARE, ROOTS_PER_TIGHTENING = 0.5, 5
 #: A round that closes this share of the root's gap earns another after equal work on the tree; or at once.
 WORTHY_GAIN, GREAT_GAIN = 0.03, 0.08
 #: A range may be too wide by this share of itself: a steeper objective would strain the solver.

@@ -105,7 +105,9 @@ class CheckedLp:
                 continue
             found = examiner.certify(model, solution.values, solution.duals)
             best = best.merged(found) if best else found
-            if best.error <= (_GOOD if model.matrix.nnz < _LARGE_ENTRIES else _GOOD_IF_LARGE):
+            # Any other way would take minutes and gigabytes over a program that is worth condensing.
+            good = _GOOD if model.matrix.nnz < _LARGE_ENTRIES else _GOOD_IF_LARGE
+            if best.error <= (USABLE if way == _CONDENSED else good):
                 self._way, self._warm = way, scaled
                 break
         if best is None:

@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -92,6 +93,19 @@ def test_a_solver_tries_it_first_and_goes_on_if_its_answer_is_wrong(monkeypatch)
     assert len(answers) == 1
     assert_optimal(told(Solver(options={"presolve": "off"}).model(), day))
     assert len(answers) == 1
+
+
+@pytest.mark.parametrize(("error", "attempts"), [(5e-7, 1), (5e-6, 2)])
+def test_a_usable_answer_spares_the_whole_program(monkeypatch, error, attempts):
+    certify, found = Examiner.certify, []
+
+    def blurred(self, *arguments):
+        found.append(exact := certify(self, *arguments))
+        return attrs.evolve(exact, repair=error * exact.size) if len(found) == 1 else exact
+
+    monkeypatch.setattr(Examiner, "certify", blurred)
+    assert_optimal(told(Solver().model(), congested_day(np.random.default_rng(0))))
+    assert len(found) == attempts
 
 
 def test_a_program_without_a_solution_is_proven_so():

@@ -28,7 +28,7 @@ def aggregate_by_days(
     """
     day = bench.tool(DayLps).under(plan)
     before, (points, masses), best, least = day.work, members[0], np.empty(0, dtype=np.int64), math.inf
-    most = float(masses @ day.costs(list(map(tuple, points.tolist()))))
+    most = max(float(shares @ day.costs(list(map(tuple, own.tolist())))) for own, shares in members)
     for member in members:
         clusters, previous = by_features(*member), math.inf
         for cluster_of in map(clusters.labels, tuning.COUNTS):

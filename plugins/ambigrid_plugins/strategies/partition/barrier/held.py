@@ -6,9 +6,12 @@ import numpy as np
 from ambigrid.toolkit import Floats, Ints, Sparse
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 
+# Rows that are worked out together. Each is as long as the block is wide.
+_AT_ONCE = 64
+
 
 class Table:
-    """The dense rows that any copy of one tiling has needed."""
+    """The dense rows that any copy of one tiling holds."""
 
     def __init__(self, layout: Layout, index: int) -> None:
         tiled = layout.tiled
@@ -21,8 +24,10 @@ class Table:
         self._reliefs = np.zeros((self._tiling.matrix.shape[0], 2, len(self._kinds)), dtype=np.int64)
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
+        """It forgets all other rows, most of which mattered only far from the optimum."""
         self._learn(rows)
-        return np.reshape([self._rows[row].take(columns) for row in rows.tolist()], (len(rows), len(columns)))
+        self._rows = {row: self._rows[row] for row in rows.tolist()}
+        return np.reshape([own.take(columns) for own in self._rows.values()], (len(rows), len(columns)))
 
     def reliefs(self, copies: Ints, rows: Ints, sides: Ints) -> Ints:
         """Of each kind, the penalty that does most to keep each row within its lower (0) or upper (1) side.
@@ -35,10 +40,11 @@ class Table:
         return columns
 
     def _learn(self, rows: Ints) -> None:
-        if new := [row for row in rows.tolist() if row not in self._rows]:
-            matrix = self._tiling.matrix
-            entries = np.ascontiguousarray(matrix.entries(np.array(new), np.arange(matrix.shape[1])))
-            self._rows.update(zip(new, entries, strict=True))
+        matrix, missing = self._tiling.matrix, [row for row in rows.tolist() if row not in self._rows]
+        for first in range(0, len(missing), _AT_ONCE):
+            new = missing[first : first + _AT_ONCE]
+            entries = matrix.entries(np.array(new), np.arange(matrix.shape[1]))
+            self._rows.update(zip(new, map(np.array, entries), strict=True))
             for at, kind in enumerate(self._kinds):
                 own = entries[:, kind]
                 self._reliefs[new, :, at] = kind[np.c_[own.argmax(axis=1), own.argmin(axis=1)]]

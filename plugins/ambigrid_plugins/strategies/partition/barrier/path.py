@@ -12,6 +12,7 @@ import numpy as np
 from ambigrid import Stop
 from ambigrid.toolkit import Floats, Ints
 from ambigrid_plugins.strategies.partition.barrier.fronts import Singular
+from ambigrid_plugins.strategies.partition.barrier.held import Held
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 from ambigrid_plugins.strategies.partition.barrier.members import Members
 from ambigrid_plugins.strategies.partition.barrier.newton import Iterate, Newton
@@ -111,17 +112,22 @@ class Path:
             levels = np.append(self.values, activity - members.shift)
             at = members.renewed(self._at, urges, levels, reduced)
             held = held if held and at is self._at else members.held(at)
-            columns, rows = members.split(at)
-            reach = _REACH * (members.span + np.abs(at.values[: len(columns)]))
-            newton = Newton(held, at, tiled.cost[columns], reach, gap < _REFINING * size)
-            if telling and self._has_free and goal.proven:
-                duals = self._spread(rows, newton.balanced_duals())
-                self._prove(duals, tiled.cost - tiled.transposed_times(duals))
-            members.watch(at, newton.affine)
-            self._at = newton.step(_LEAST_GAP * allowed)
-            self.work += _STAGE_WORK * self._layout.count + _VARIABLE_WORK * len(levels)
-            self.work += _MEMBER_WORK * len(at.members) + _FLOP_WORK * newton.flops
+            self._step(held, at, _LEAST_GAP * allowed, gap < _REFINING * size, telling)
         return False
+
+    def _step(self, held: Held, at: Iterate, least_gap: float, refined: bool, telling: bool) -> None:
+        """`telling` duals are tried as a proof. The factors, which are large, end with the step."""
+        tiled, members = self._tiled, self._members
+        columns, rows = members.split(at)
+        reach = _REACH * (members.span + np.abs(at.values[: len(columns)]))
+        newton = Newton(held, at, tiled.cost[columns], reach, refined)
+        if telling and self._has_free and self._goal.proven:
+            duals = self._spread(rows, newton.balanced_duals())
+            self._prove(duals, tiled.cost - tiled.transposed_times(duals))
+        members.watch(at, newton.affine)
+        self._at = newton.step(least_gap)
+        self.work += _STAGE_WORK * self._layout.count + _VARIABLE_WORK * (len(self.values) + len(self.duals))
+        self.work += _MEMBER_WORK * len(at.members) + _FLOP_WORK * newton.flops
 
     def _survey(self) -> tuple[Floats, Floats, float]:
         """The iterate in the whole program: the rows' activities, the reduced costs, and about its gap."""

@@ -104,8 +104,10 @@ def test_a_usable_answer_spares_the_whole_program(monkeypatch, error, attempts):
         return attrs.evolve(exact, repair=error * exact.size) if len(found) == 1 else exact
 
     monkeypatch.setattr(Examiner, "certify", blurred)
-    assert_optimal(told(Solver().model(), congested_day(np.random.default_rng(0))))
+    model = told(Solver().model(), congested_day(np.random.default_rng(0)))
+    model.solve()
     assert len(found) == attempts
+    assert_optimal(model)
 
 
 def test_a_program_without_a_solution_is_proven_so():

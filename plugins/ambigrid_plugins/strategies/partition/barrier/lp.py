@@ -21,12 +21,12 @@ _MOST_FAILURES = 3
 class BarrierLp(LazyLp):
     """With many wide blocks that are linked, both the pivots and the time of each grow with their number.
 
-    The barrier method takes 20 to 50 steps whatever that is, but gains little from an earlier solve. So it
+    The barrier method takes 20 to 60 steps whatever that is, but gains little from an earlier solve. So it
     takes over, for good, only once a solve by pivots has cost more than one of its own would.
     """
 
     def __init__(self, tiled: TiledLp, stop: Stop, goal: Goal | None) -> None:
-        """Without a `goal`, it keeps to the simplex method."""
+        """`solved` may mean only that the `goal` is reached. Without one, it keeps to the simplex method."""
         super().__init__(tiled, stop)
         self._stop, self._goal, self._failures = stop, goal, 0
         self._latest_layout: Layout | None = None

@@ -115,7 +115,8 @@ class Members:
 
     def _spacers(self, rows: Ints) -> Ints:
         entries = self._tiled.spacer_entries
-        return np.take(self._tiled.spacers, entries.row[np.isin(self.width + entries.col, rows)])
+        spacers: Ints = self._tiled.spacers[entries.row[np.isin(self.width + entries.col, rows)]]
+        return spacers
 
     def _reliefs(self, rows: Ints, levels: Floats) -> Ints:
         """Without them the rows held may have no solution, and their duals would run away."""

@@ -22,6 +22,8 @@ from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
 _MOST_STEPS = 150
 # A gap of this share of the cost counts as none.
 _EXACT = 1e-8
+# However vast the values are, no row may be broken by more than this, their rounding included.
+_MOST_EXCESS = 1e-5
 # If the gap grows by this factor, the first prices were far too low. The second are that much higher.
 _RUNAWAY = 1e4
 # A gap that is small only beside a large fixed cost does not count. It must shrink to this share.
@@ -151,7 +153,11 @@ class Path:
             self.proof = proof
 
     def _is_at_goal(self, cost: float, allowed: float, excess: Floats) -> bool:
-        goal, limits = self._goal, self._limits
-        if goal.feasible and not is_feasible(limits, self.values, excess.max(initial=0)):
+        if self._goal.feasible and not self._is_feasible(excess.max(initial=0)):
             return False
-        return not goal.proven or abs(cost - self.bound) <= allowed
+        return not self._goal.proven or abs(cost - self.bound) <= allowed
+
+    def _is_feasible(self, excess: float) -> bool:
+        """A column that costs nothing ends midway between its bounds, and its size must excuse no row."""
+        rounding = np.spacing(np.abs(self.values).max())
+        return bool(excess + rounding <= _MOST_EXCESS) and is_feasible(self._limits, self.values, excess)

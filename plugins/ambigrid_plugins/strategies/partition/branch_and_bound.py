@@ -2,7 +2,7 @@
 
 A general solver cannot be told to leave rows and columns out until they matter, to take a new relaxation
 in mid-search, or to hand each whole plan over for an exact evaluation. This search does all three. Work is
-counted, not timed, so that the same number of threads always takes the same path.
+counted, not timed, so that the same number of threads always takes the same path. Processes may not.
 """
 
 import heapq
@@ -22,8 +22,6 @@ from ambigrid_plugins.strategies.partition.periodic.lazy_lp import Basis
 
 # A big-M lets much through even a sliver of a unit.
 _WHOLE = 1e-9
-# The barrier method ends inside the bounds. Only the choice of branches rests on this.
-_NEARLY_WHOLE = 5e-3
 
 
 def fine_grained(first: FirstStage) -> Bools:
@@ -221,8 +219,10 @@ class NodeSolver:
     def _plan_in(self, basis: Basis, box: Node) -> Floats:
         """That of the latest solve."""
         plan = np.clip(self.lp.values[self._plan], box.lower, box.upper)
-        near = self._integer & (np.abs(plan - plan.round()) < _NEARLY_WHOLE) & (not basis.is_vertex)
-        return np.where(near, plan.round(), plan)
+        if basis.is_vertex:
+            return plan
+        tidy = self.master.without_slivers(plan, self.lp.reduced_costs[self._plan])
+        return np.asarray(np.clip(tidy, box.lower, box.upper))
 
     def _halves(self, node: Node, outcome: Round) -> list[Node]:
         """Where the solver fails, the box keeps its bound and is split blindly, down to single plans."""

@@ -5,12 +5,17 @@ import uuid
 import attrs
 import numpy as np
 
-from ambigrid.toolkit import Bools, Floats, Ints
+from ambigrid.toolkit import Bools, FirstStage, Floats, Ints
 from ambigrid_plugins.strategies.partition import tuning
 from ambigrid_plugins.strategies.partition.barrier.path import Goal
 from ambigrid_plugins.strategies.partition.periodic.builder import TiledLp
 from ambigrid_plugins.strategies.partition.periodic.certificate import Proof
 from ambigrid_plugins.strategies.partition.switches import Switches
+
+# The barrier method ends inside the bounds. This share of a unit, or of an amount's range, may be a sliver.
+_SLIVER = 5e-3
+# An amount is held at a bound if its reduced cost is this share of its cost.
+_HELD = 1e-2
 
 
 @attrs.frozen(eq=False)
@@ -18,7 +23,7 @@ class Master:
     """The plan is the program's first columns."""
 
     tiled: TiledLp
-    integer: Bools
+    first_stage: FirstStage
     switches: Switches
     #: What the barrier method must reach for a box, if it may be used.
     goal: Goal | None = None
@@ -26,6 +31,10 @@ class Master:
     ranges: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64))
     #: Masters of one lineage differ only by rows at the end, so a solver can go on from an earlier one.
     lineage: uuid.UUID = attrs.field(factory=uuid.uuid4)
+
+    @property
+    def integer(self) -> Bools:
+        return self.first_stage.integer
 
     @property
     def is_costly(self) -> bool:
@@ -42,6 +51,18 @@ class Master:
         duals = duals.copy()
         duals[self.ranges] = 0
         return self.switches.worth(self.tiled, duals)
+
+    def without_slivers(self, plan: Floats, reduced_costs: Floats) -> Floats:
+        """A heuristic: the plan that the barrier method was heading for, unless that breaks a row."""
+        first = self.first_stage
+        rounded = np.where(first.integer & (np.abs(plan - plan.round()) < _SLIVER), plan.round(), plan)
+        if (rounded != plan.round())[first.integer].any():
+            return rounded
+        end = np.where(reduced_costs > 0, first.lower, first.upper)
+        held = ~first.integer & (np.abs(reduced_costs) > _HELD * np.abs(first.cost))
+        held &= np.abs(plan - end) < _SLIVER * np.nan_to_num(first.upper - first.lower, posinf=1.0)
+        choices = np.where(held, end, rounded), rounded
+        return next((choice for choice in choices if not first.broken_rows(choice)), plan)
 
     def guessed_gains(self, plan: Floats, slopes: Floats) -> Floats:
         """By direction and column: a heuristic for what a branch would add to the bound.

@@ -50,7 +50,7 @@ class Relaxation:
 
     @property
     def afar(self) -> bool:
-        """Whether the search is worth sending to other processes. Here they make its path vary."""
+        """Whether the search is worth sending to a cluster, or with costly boxes to local processes."""
         return self.work >= tuning.LONG_SEARCH and (
             self._problem.workers.has_cluster or self.master.is_costly
         )
@@ -67,13 +67,15 @@ class Relaxation:
 
     def use(self, aggregations: Mapping[str, list[Aggregation]]) -> None:
         """Bases and ranges of the earlier aggregations are void after this; bounds stay valid."""
-        self.aggregations, integer = dict(aggregations), self._problem.first_stage.integer
+        self.aggregations, first = dict(aggregations), self._problem.first_stage
         owners = [family.name for family in self.families for _ in aggregations[family.name]]
         tiled = self._build()
         gap = tuning.BOX_GAP * self._problem.settings.gap
         # A cut is sought at a solution that meets all earlier ones, and each takes only a few pivots.
         goal = None if self.cuts else Goal(gap, feasible=False, leeway=tuning.BOX_LEEWAY)
-        self.master = Master(self.cuts.added_to(tiled, owners), integer, Switches.of(tiled, integer), goal)
+        self.master = Master(
+            self.cuts.added_to(tiled, owners), first, Switches.of(tiled, first.integer), goal
+        )
 
     def restrict(self, ranges: Ranges) -> None:
         """These hold in the tree, and in `solve`. Plans that are probed stay free of them."""

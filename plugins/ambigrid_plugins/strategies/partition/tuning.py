@@ -26,7 +26,7 @@ WORK_PER_SAVE, WORK_PER_SAVED_BOX = 1.0, 1e-3
 # relaxation, branch_and_bound, primal_heuristics
 #: Each thread holds a copy of the relaxation, and the tree is seldom wide enough for more.
 MOST_THREADS = 8
-#: After this much work it is, and a round is worth sending to a cluster.
+#: After this much work it is, and a round is worth sending to other processes.
 LONG_SEARCH, MOST_WORKERS = 10.0, 64
 #: With more units than this, no-good cuts would take plans out one by one for ever.
 FEW_UNITS = 20

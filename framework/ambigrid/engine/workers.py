@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+from ambigrid.engine.memory import trimming
 from ambigrid.engine.oracle import Oracle
 from ambigrid.engine.subproblem import Subproblem
 from ambigrid.engine.workbench import Workbench
@@ -66,6 +67,7 @@ class Threads(Workers):
         self._tools: dict[tuple[Callable[[Stop], Any], int], Any] = {}
         self._benches = {scenario.name: Workbench(scenario, oracle, solver) for scenario in scenarios}
 
+    @trimming()
     def run(
         self, task: Callable[..., Outcome], arguments: Mapping[str, tuple[Any, ...]]
     ) -> dict[str, Outcome]:
@@ -78,6 +80,7 @@ class Threads(Workers):
             wait(futures.values())
         return {name: future.result() for name, future in futures.items()}
 
+    @trimming()
     def spread(
         self,
         task: Callable[..., Outcome],

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from ambigrid.engine.memory import trimming
 from ambigrid.engine.oracle import Oracle
 from ambigrid.engine.problem import Problem
 from ambigrid.engine.subproblem import Subproblem
@@ -45,7 +46,8 @@ class Spreading(Workers):
         if self._shared is None or self._shared.value is not shared:
             self._shared = Shared(shared)
         numbered = {at: (self._shared, task, tool, call) for at, call in enumerate(calls)}
-        outcomes = dict(self._opened().run(_with_tool, numbered))
+        with trimming():
+            outcomes = dict(self._opened().run(_with_tool, numbered))
         return [outcomes[at] for at in range(len(calls))]
 
 

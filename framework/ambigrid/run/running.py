@@ -37,6 +37,9 @@ from ambigrid.study.outlook import Outlook
 
 logger = logging.getLogger(__name__)
 
+# Each holds its own copy of what a strategy spreads, which on a large grid takes a gigabyte.
+_MOST_PROCESSES = 8
+
 
 class ResultNotSaved(WriteError):
     """A checkpoint or the result could not be written. `result` holds what the run had reached."""
@@ -137,7 +140,7 @@ class _Run:
         job = checked_job(compiled, request, Stop(within=self._limit))
         problem = job.problem
         if request.scheduler is None:
-            if (cores := problem.workers.threads) > 1:
+            if (cores := min(problem.workers.threads, _MOST_PROCESSES)) > 1:
                 job.spread_on(
                     lambda: self._resources.enter_context(open_pool(cores, None, problem.solver.stop))
                 )

@@ -6,37 +6,28 @@ import numpy as np
 from ambigrid.toolkit import Floats, Ints, Sparse
 from ambigrid_plugins.strategies.partition.barrier.layout import Layout
 
-# Rows, or columns, that are worked out together. Each takes a solve as long as the grid is large.
-_AT_ONCE = 128
+# Rows that are worked out together. Each is as long as the block is wide.
+_AT_ONCE = 64
 
 
 class Table:
-    """The dense entries that the copies of one tiling hold. Whole rows would take ten times the memory."""
+    """The dense rows that any copy of one tiling holds."""
 
     def __init__(self, layout: Layout, index: int) -> None:
         tiled = layout.tiled
-        self._tiling, self._entries = tiled.tilings[index], np.zeros((0, 0))
-        self._rows = self._columns = np.empty(0, dtype=np.int64)
-        own, height = self._tiling.columns[0], self._tiling.matrix.shape[0]
+        self._tiling, self._rows = tiled.tilings[index], dict[int, Floats]()
+        own = self._tiling.columns[0]
         # Penalties are of one kind, such as shed, if their sparse entries have the same signs.
         kinds = np.random.default_rng(0).random(layout.sparse.shape[0]) @ layout.sparse[:, own].sign()
         lazy = tiled.lazy_columns[own] & (tiled.upper[own] > 0)
         self._kinds = [np.flatnonzero(lazy & (kinds == kind)) for kind in np.unique(kinds[lazy])]
-        self._reliefs = np.full((height, 2, len(self._kinds)), -1)
+        self._reliefs = np.zeros((self._tiling.matrix.shape[0], 2, len(self._kinds)), dtype=np.int64)
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
-        """Both are sorted. What the previous call did not have is worked out."""
-        matrix, entries = self._tiling.matrix, np.empty((len(rows), len(columns)))
-        old_rows, old_columns = np.isin(rows, self._rows), np.isin(columns, self._columns)
-        if self._entries.size:
-            places = self._columns.searchsorted(columns).clip(max=len(self._columns) - 1)
-            entries[old_rows] = self._entries[self._rows.searchsorted(rows[old_rows])].take(places, axis=1)
-        for some in _batches(np.flatnonzero(~old_columns & old_rows.any())):
-            entries[np.ix_(old_rows, some)] = matrix.entries(rows[old_rows], columns[some])
-        for some in _batches(np.flatnonzero(~old_rows)):
-            entries[some] = matrix.entries(rows[some], columns)
-        self._rows, self._columns, self._entries = rows, columns, entries
-        return entries
+        """It forgets all other rows, most of which mattered only far from the optimum."""
+        self._learn(rows)
+        self._rows = {row: self._rows[row] for row in rows.tolist()}
+        return np.reshape([own.take(columns) for own in self._rows.values()], (len(rows), len(columns)))
 
     def reliefs(self, copies: Ints, rows: Ints, sides: Ints) -> Ints:
         """Of each kind, the penalty that does most to keep each row within its lower (0) or upper (1) side.
@@ -44,18 +35,19 @@ class Table:
         On a grid they shed and spill at the line's ends. LMPs are highest and lowest there, so with these
         held, the other buses' are seldom attractive.
         """
-        matrix = self._tiling.matrix
-        for some in _batches(np.unique(rows[(self._reliefs[rows, 0] < 0).any(axis=1)])):
-            entries = matrix.entries(some, np.arange(matrix.shape[1]))
-            for at, kind in enumerate(self._kinds):
-                own = entries[:, kind]
-                self._reliefs[some, :, at] = kind[np.c_[own.argmax(axis=1), own.argmin(axis=1)]]
+        self._learn(np.unique(rows))
         columns: Ints = self._tiling.columns[copies[:, None], self._reliefs[rows, sides]].ravel()
         return columns
 
-
-def _batches(items: Ints) -> list[Ints]:
-    return [items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE)]
+    def _learn(self, rows: Ints) -> None:
+        matrix, missing = self._tiling.matrix, [row for row in rows.tolist() if row not in self._rows]
+        for first in range(0, len(missing), _AT_ONCE):
+            new = missing[first : first + _AT_ONCE]
+            entries = matrix.entries(np.array(new), np.arange(matrix.shape[1]))
+            self._rows.update(zip(new, map(np.array, entries), strict=True))
+            for at, kind in enumerate(self._kinds):
+                own = entries[:, kind]
+                self._reliefs[new, :, at] = kind[np.c_[own.argmax(axis=1), own.argmin(axis=1)]]
 
 
 @attrs.frozen(eq=False)

@@ -21,6 +21,8 @@ from ambigrid_plugins.strategies.partition.periodic.certificate import (
 _TOLERANCE = 1e-7
 # A solution counts as optimal within this share of the sizes of its rows, and of its costs.
 _RESIDUAL, _DUALITY_GAP = 1e-9, 1e-8
+# A block's rows are written out densely on their way to the solver, so those of a wide one go in batches.
+_ROWS_AT_ONCE = 2_000
 
 
 class _Failed(Exception):
@@ -105,7 +107,9 @@ class LazyLp:
         self._objective = self._excess = 0.0
         self.values = self.duals = self.reduced_costs = np.empty(0)
         self._add_columns(np.flatnonzero(~tiled.lazy_columns))
-        self._add_rows(np.flatnonzero(~tiled.lazy_rows))
+        rows = np.flatnonzero(~tiled.lazy_rows)
+        for some in np.array_split(rows, 1 + tiled.is_wide * len(rows) // _ROWS_AT_ONCE):
+            self._add_rows(some)
 
     @property
     def work(self) -> float:
